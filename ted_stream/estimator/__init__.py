@@ -1,0 +1,1 @@
+"""Increments in, betas out: truncation, window methods, the running integral and its results."""

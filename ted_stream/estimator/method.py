@@ -1,0 +1,52 @@
+"""What `Stream` asks of a method. T is the number of targets, p of factors, k of rows in a window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from ted_stream.arrays import Floats, State
+
+
+@dataclass(frozen=True)
+class WindowFit:
+    """One window's debiased spot betas. Where `rows` is 0 there is no estimate, and the rest is NaN."""
+
+    beta: Floats  # (T, p)
+    variance: Floats  # (T, p), sampling variance of `beta`
+    rows: Floats  # (T, p), increments in which target and factor were both present: the integral's weight
+    # Whatever was truncated, relaxed or handed to the fallback: an int for the window, or (T,) by target.
+    counts: dict[str, int | Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Integral:
+    """One target's N windows and their time average, NaN for a factor that no window could estimate."""
+
+    path: Floats  # (N, p)
+    rows: Floats  # (N, p)
+    debiased: Floats  # (p,)
+    stderr: Floats  # (p,)
+    freedom: Floats  # (p,), degrees of freedom of `stderr`
+
+
+class Method(Protocol):
+    """Built as `Method(n_factors, n_targets, solver=..., **options)`; the options are checked there."""
+
+    def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
+        """Learn from raw increments x (k, p) and y (k, T), NaN where absent, in a period of `period` rows."""
+
+    def fit_remainder(self, x: Floats, y: Floats, period: int) -> WindowFit | None:
+        """The same for the rows that a period's end leaves short of a window; None leaves them out."""
+
+    def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """Thresholded betas (p,), changing nothing. `windows` holds what `kept` gave for each window."""
+
+    def kept(self) -> tuple[Floats, Floats]:
+        """The last window's x (k, p) and y (k, T) as `threshold` needs them, or no rows if it needs none."""
+
+    def hedge(self) -> Floats:
+        """Betas (T, p) to hold over the next window; NaN for a target that is not ready."""
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...

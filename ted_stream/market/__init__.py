@@ -1,0 +1,1 @@
+"""Tick batches, trading hours, periods and previous-tick sampling."""

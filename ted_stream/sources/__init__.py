@@ -1,0 +1,1 @@
+"""Bytes to tick batches, from files and from feeds."""

@@ -1,0 +1,1 @@
+"""Simulation, rival estimators and evaluation."""
