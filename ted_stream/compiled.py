@@ -1,11 +1,13 @@
 """How kernels are compiled, and how they are spread over threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
+_threads = 1
 
 
 def kernel(function: Function) -> Function:
@@ -17,3 +19,17 @@ def kernel(function: Function) -> Function:
 def spread(work: Callable[[int, int], object], count: int) -> None:
     """Call `work(start, stop)` on slices that together cover `range(count)`."""
     work(0, count)
+
+
+def set_threads(count: int | None) -> None:
+    global _threads
+    _threads = count or 1
+
+
+def get_threads() -> int:
+    return _threads
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    yield
