@@ -24,6 +24,7 @@ class WindowClosed:
     increments: Floats  # rows in which target and factor were both present
     hedge_error: Floats  # (targets,) squared error left by the hedge held over this window; NaN if none was
     variation: Floats  # (targets,) the target's sum of squares over the same rows
+    counts: Mapping[str, int | Floats]  # what was truncated or relaxed: for the window, or (targets,)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,60 @@
+"""One period of increments, all at once."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ted_stream.errors import InputError
+from ted_stream.estimator import checks
+from ted_stream.estimator.estimate import Estimate
+from ted_stream.estimator.stream import SMALLEST_WINDOW, Stream
+
+
+def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **options: Any) -> Estimate:
+    """Estimate one target's integrated betas from one period of increments.
+
+    The result is what a `Stream` with `period=len(X)` gives on the same rows.
+
+    Parameters
+    ----------
+    X, y
+        Increments of log prices, (n, p) and (n,), as arrays or pandas objects.
+    method, window, **options
+        As for `Stream`. With `method="paper"`, `truncation="period"` takes bipower variation over the
+        whole period as the paper does, which a stream cannot.
+    """
+    x, response = checks.as_numbers("X", X), checks.as_numbers("y", y)
+    if x.ndim not in (1, 2):
+        raise InputError(f"X has shape {x.shape}; expected (rows, factors)")
+    if response.shape not in ((len(x),), (len(x), 1)):
+        raise InputError(
+            f"y has shape {response.shape}; expected ({len(x)},), one value for each row of X "
+            "(for several targets, use Stream)"
+        )
+    needed = max(math.isqrt(len(x)), SMALLEST_WINDOW) if window is None else window
+    if len(x) < checks.whole_number("window", needed, SMALLEST_WINDOW):
+        raise InputError(f"too few rows: {len(x)} increments came and a window needs {needed}")
+    x, response = x.reshape(len(x), -1), response.reshape(-1, 1)
+    factors = list(X.columns if isinstance(X, pd.DataFrame) else range(x.shape[1]))
+    if isinstance(X, pd.Series) and X.name is not None:
+        factors = [X.name]
+    target = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+    if not isinstance(target, str):
+        target = "y"
+    if target in factors and not np.array_equal(x[:, factors.index(target)], response[:, 0], equal_nan=True):
+        target += " (target)"  # arithmetic on a column leaves its name on the result
+    times = checks.stamps(X, y, None, len(x))
+
+    if method == "paper" and options.get("truncation") == "period":
+        from ted_stream.estimator.paper import truncate_period
+
+        for label, values, columns in (("X", x, factors), ("y", response, [target])):
+            checks.refuse_unusable(label, values, columns, options.get("missing") == "mask")
+            checks.refuse_prices(label, values, columns)
+        x, response = truncate_period(x, response)
+        options["truncation"] = None
+    stream = Stream(factors, [target], len(x), window, method, **options)
+    stream.update(x, response, times)
+    return stream.estimate()

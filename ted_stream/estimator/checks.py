@@ -1,0 +1,141 @@
+"""Turning what users pass into clean arrays, or into an error that names the cause."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ted_stream.arrays import Floats, Ints
+from ted_stream.errors import InputError, unknown_name
+
+# Beyond this, fourth powers overflow.
+_LARGEST = 1e60
+# (rows, ratio): over that many rows, a mean squared step under this share of the mean square marks a level.
+# For increments the ratio is near 2; for a random walk it falls as 1 / rows.
+_LEVEL_RATIOS = ((100, 0.25), (8, 0.01))
+# No series of returns stays this far from zero, whereas the accrual on cash may sit just above it.
+_LEVEL_SIZE = 0.05
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def names(kind: str, given: Iterable[Hashable] | str) -> tuple[Hashable, ...]:
+    if not isinstance(given, Iterable):
+        raise InputError(f"{kind}s must be a list of names, not {given!r}")
+    listed = [given] if isinstance(given, str) else list(given)
+    plain = tuple(name.item() if isinstance(name, np.generic) else name for name in listed)
+    if not plain:
+        raise InputError(f"at least one {kind} is needed")
+    repeated = [name for name, count in Counter(plain).items() if count > 1]
+    if repeated:
+        raise InputError(f"{kind} {repeated[0]!r} is named more than once")
+    return plain
+
+
+def as_rows(label: str, kind: str, data: Any, columns: Sequence[Hashable]) -> Floats:
+    """`data` as (rows, columns), matched by name where it has names. May share memory with `data`."""
+    if isinstance(data, dict):
+        data = pd.Series(data) if all(map(np.isscalar, data.values())) else pd.DataFrame(data)
+    if isinstance(data, pd.Series) and len(columns) > 1 and not isinstance(data.index, pd.RangeIndex):
+        data = data.to_frame().T
+    if isinstance(data, pd.DataFrame):
+        data = _by_name(label, kind, data, columns)
+    values = as_numbers(label, data)
+    if values.ndim < 2:
+        values = values.reshape(-1, 1) if len(columns) == 1 else values.reshape(1, -1)
+    if values.size == 0 and np.ndim(data) == 1:
+        return np.empty((0, len(columns)))
+    if values.ndim != 2 or values.shape[1] != len(columns):
+        raise InputError(
+            f"{label} has shape {np.shape(data)}; expected (rows, {len(columns)}), a column for each {kind}"
+        )
+    return values
+
+
+def as_numbers(label: str, data: Any) -> Floats:
+    try:
+        if isinstance(data, pd.DataFrame | pd.Series):
+            kinds = {dtype.kind for dtype in (data.dtypes if data.ndim == 2 else [data.dtype])}
+        else:
+            kinds = {np.asarray(data).dtype.kind}
+        if kinds & set("mMc"):
+            raise TypeError("it holds times or complex numbers")
+        if isinstance(data, pd.DataFrame | pd.Series):
+            return np.asarray(data.to_numpy(dtype=float, na_value=np.nan))
+        if isinstance(data, np.ma.MaskedArray):
+            return np.asarray(data.astype(float).filled(np.nan))
+        return np.asarray(data, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label} must be a table of numbers: {error}") from error
+
+
+def _by_name(label: str, kind: str, frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.DataFrame:
+    have = list(frame.columns)
+    if have == list(columns):
+        return frame
+    absent = [name for name in columns if name not in frame.columns]
+    if absent and have == list(range(len(have))):
+        return frame
+    if absent:
+        raise InputError(f"{label} has no column for a {kind}: {unknown_name('symbol', absent[0], have)}")
+    return frame[list(columns)]
+
+
+def stamps(x: Any, y: Any, times: Any, rows: int) -> Ints | None:
+    """The rows' times in UTC nanoseconds, given outright or as a pandas index, which X and Y must share."""
+    tables = [each for each in (x, y) if isinstance(each, pd.DataFrame | pd.Series) and len(each) == rows]
+    indexes = [table.index for table in tables if table.ndim == 2 or rows > 1]
+    labelled = [index for index in indexes if not index.equals(pd.RangeIndex(rows))]
+    if len(labelled) == 2 and not (labelled[0] == labelled[1]).all():
+        raise InputError(
+            "X and Y have different indexes; align them, or pass arrays to pair rows by position"
+        )
+    if times is None:
+        times = next((index for index in indexes if isinstance(index, pd.DatetimeIndex)), None)
+        if times is None:
+            return None
+    if np.shape(times) != (rows,):
+        raise InputError(f"times has shape {np.shape(times)}; expected one for each of the {rows} rows")
+    if isinstance(times, np.ndarray) and times.dtype == np.int64:
+        return times
+    return np.asarray(pd.DatetimeIndex(times).as_unit("ns").asi8, dtype=np.int64)
+
+
+def refuse_unusable(label: str, values: Floats, columns: Sequence[Hashable], allow_nan: bool) -> None:
+    bad = np.abs(values) > _LARGEST if allow_nan else ~(np.abs(values) <= _LARGEST)
+    if not bad.any():
+        return
+    row, column = np.argwhere(bad)[0]
+    value = values[row, column]
+    where = f"in row {row}, column {columns[column]!r}"
+    if np.isnan(value):
+        raise InputError(f'{label} has NaN {where}; pass missing="mask" if NaN means that it was absent')
+    raise InputError(f"{label} has an {'infinite' if np.isinf(value) else 'absurd'} value, {value}, {where}")
+
+
+def refuse_prices(label: str, values: Floats, columns: Sequence[Hashable]) -> None:
+    """Refuse columns that wander slowly like a price instead of scattering around zero."""
+    if len(values) < _LEVEL_RATIOS[-1][0]:
+        return
+    steps = np.nan_to_num(np.diff(values, axis=0))
+    paired = np.where(np.isnan(values[:-1]), 0.0, np.nan_to_num(values[1:]))
+    rows = np.count_nonzero(paired, axis=0)
+    movement, size = (steps**2).sum(axis=0), (paired**2).sum(axis=0)
+    limit = np.select([rows >= least for least, _ in _LEVEL_RATIOS], [ratio for _, ratio in _LEVEL_RATIOS])
+    moving = movement > 1e-24 * size
+    smooth = moving & (movement < limit * size)
+    large = size > _LEVEL_SIZE**2 * rows
+    wandering = smooth & (steps.max(axis=0) > 0) & (steps.min(axis=0) < 0) & (rows >= 16)
+    suspects = smooth & large | wandering & (2 * wandering.sum() > moving.sum())
+    if suspects.any():
+        raise InputError(
+            f"column {columns[int(suspects.argmax())]!r} of {label} looks like prices, not increments; "
+            "pass np.log(prices).diff() without its first row, or give the prices to replay()"
+        )

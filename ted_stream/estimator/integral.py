@@ -1,0 +1,35 @@
+"""The time average of spot betas over a run of windows, with its standard error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ted_stream.estimator.events import WindowClosed
+from ted_stream.estimator.method import Integral
+
+# A sandwich variance sums products of two squares, so a row carries about a third of a degree of freedom.
+FREEDOM_PER_ROW = 1 / 3
+
+
+def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> Integral:
+    """Weigh each window by the rows in which the factor was present: a gap shrinks nothing."""
+    shape = (len(windows), n_factors)
+    path = np.reshape([window.beta[target] for window in windows], shape)
+    rows = np.reshape([window.increments[target] for window in windows], shape)
+    spot_stderr = np.reshape([window.stderr[target] for window in windows], shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weight = rows / rows.sum(axis=0)
+        parts = np.where(rows > 0, weight * spot_stderr, 0.0) ** 2
+        variance = parts.sum(axis=0)
+        # Satterthwaite's rule: few degrees of freedom when a few windows hold most of the variance.
+        spread = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
+        freedom = np.maximum(FREEDOM_PER_ROW / spread, 1.0)
+        debiased = np.where(rows > 0, weight * path, 0.0).sum(axis=0)
+    seen = rows.any(axis=0)
+    return Integral(
+        path=path,
+        rows=rows,
+        debiased=np.where(seen, debiased, np.nan),
+        stderr=np.where(seen, np.sqrt(variance), np.nan),
+        freedom=freedom,
+    )
