@@ -1,35 +1,278 @@
 """How kernels are compiled, and how they are spread over threads."""
 
+import hashlib
+import inspect
+import math
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar, cast
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from functools import cache
+from importlib import import_module
+from numbers import Integral
+from pathlib import Path
+from time import perf_counter
+from types import CodeType, ModuleType
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+
+from ted_stream.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
-_threads = 1
+
+# Waking a thread and passing the GIL back and forth costs tens of microseconds.
+_WORTH_SHARING = 400e-6
+_SHORTEST_SLICE = 100e-6
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cached on disk, without the GIL. Sums may be reordered; NaN and inf still work."""
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(Function, compile_(function))
+    """Compile on first use, cached on disk, without the GIL. Sums may be reordered; NaN and inf work."""
+    return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def spread(work: Callable[[int, int], object], count: int) -> None:
-    """Call `work(start, stop)` on slices that together cover `range(count)`."""
-    work(0, count)
+def bare_kernel(function: Function) -> Function:
+    """A kernel that cannot allocate, and so counts no references. Its arithmetic is done as written."""
+    return _compile(function, _nrt=False)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a bare kernel. Python cannot call it, which makes it quicker to compile."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def _compile(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
+        dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+class _KernelCache(NullCache):  # type: ignore[misc]
+    """numba's disk cache, made to notice changes in other files and never to stop a run."""
+
+    announced = False
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
+        self._stamp = b""
+
+    def _open(self, signature: object) -> Any:
+        """The cache beside the source or else in the user's cache folder; None if neither is writable."""
+        try:
+            disk = FunctionCache(self._function)
+        except RuntimeError:
+            return None
+        self._stamp = self._stamp or _fingerprint(self._function)
+        # An index for each signature: processes that share an index can overwrite each other's entries.
+        name = f"{disk._impl.filename_base}.{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
+        disk._cache_file = IndexDataCacheFile(disk.cache_path, name, self._stamp)
+        return disk
+
+    def load_overload(self, signature: object, context: object) -> object:
+        disk, found = self._open(signature), None
+        if disk is not None:
+            try:
+                found = disk.load_overload(signature, context)
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    disk.flush()
+        if found is None and not _KernelCache.announced and sys.stderr is not None:
+            _KernelCache.announced = True
+            outlook = (
+                "later runs skip this" if disk else "set NUMBA_CACHE_DIR to a writable folder to keep them"
+            )
+            print(f"ted-stream: compiling the numerical kernels; {outlook}", file=sys.stderr, flush=True)
+        return found
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        if (disk := self._open(signature)) is not None:
+            with suppress(OSError):
+                disk.save_overload(signature, compiled)
+
+
+def _fingerprint(root: Callable[..., object]) -> bytes:
+    """A digest of all that is compiled into a kernel: the files of the kernels it calls, and constants."""
+    digest = hashlib.sha256(_source_digest(__file__))
+    functions: list[Any] = [root]
+    for function in functions:
+        digest.update(_source_digest(function.__code__.co_filename))
+        for value in _globals_used(function):
+            callee = inspect.unwrap(value) if type(value).__module__.startswith("numba.") else None
+            if inspect.isfunction(callee) and callee not in functions:
+                functions.append(callee)
+            elif isinstance(value, np.ndarray):
+                digest.update(value.tobytes())
+            elif isinstance(value, int | float | str | tuple | np.generic):
+                digest.update(repr(value).encode())
+    return digest.digest()
+
+
+def _globals_used(function: Any) -> list[object]:
+    """The globals that a function names, directly or as attributes of this package's modules."""
+    codes = [function.__code__]
+    for code in codes:
+        codes.extend(each for each in code.co_consts if isinstance(each, CodeType))
+    names = sorted({name for code in codes for name in code.co_names})
+    values = [function.__globals__.get(name) for name in names]
+    package = function.__module__.partition(".")[0]
+    modules = [each for each in values if isinstance(each, ModuleType) and each.__name__.startswith(package)]
+    return values + [vars(module).get(name) for module in modules for name in names]
+
+
+@cache
+def _source_digest(path: str) -> bytes:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).digest()
+    except OSError:  # a zipped or frozen install, whose source does not change under it
+        return b""
 
 
 def set_threads(count: int | None) -> None:
-    global _threads
-    _threads = count or 1
+    """Use `count` threads from now on. None restores the default: TED_STREAM_THREADS, or the usable cores."""
+    if count is not None and (not isinstance(count, Integral) or count < 1):
+        raise InputError(f"the number of threads must be a whole number of at least 1, not {count!r}")
+    _Pool.threads = None if count is None else int(count)
 
 
 def get_threads() -> int:
-    return _threads
+    """How many threads `spread` may use, the calling one included."""
+    if _Pool.threads is None:
+        setting = os.environ.get("TED_STREAM_THREADS", "").strip()
+        if setting and not (setting.isdecimal() and int(setting) > 0):
+            raise InputError(f"TED_STREAM_THREADS must be a whole number of at least 1, not {setting!r}")
+        _Pool.threads = int(setting) if setting else _usable_cores()
+    return _Pool.threads
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # a container's quota; "max" when it has none
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
+
+
+class _Pool:
+    """The helper threads, started on first need and kept."""
+
+    threads: int | None = None
+    executor = staticmethod(cache(lambda helpers: ThreadPoolExecutor(helpers, "ted-stream")))
+
+
+_seconds_per_item: dict[object, float] = {}
+
+
+def spread(work: Callable[[int, int], object], count: int, *, seconds: float | None = None) -> None:
+    """Call `work(start, stop)` on slices that together cover `range(count)`, on several threads.
+
+    Where the slices fall varies from call to call, so an item's result must not depend on it. Small work
+    runs as one slice on the calling thread: `seconds` is a rough guess at the whole, by default from the
+    last call with the same function. An error in any slice is raised here, once the others have stopped.
+    """
+    threads = get_threads()
+    if threads == 1 or count <= 1:
+        work(0, count)
+        return
+    function = getattr(work, "func", work)  # a partial is known by what it wraps
+    key = getattr(function, "__code__", type(function))
+    if seconds is None:
+        seconds = count * _seconds_per_item.get(key, math.inf)
+    started = perf_counter()
+    if seconds < _WORTH_SHARING:
+        work(0, count)
+        _seconds_per_item[key] = (perf_counter() - started) / count
+    else:
+        shortest = max(math.ceil(count * _SHORTEST_SLICE / seconds), count // (64 * threads), 1)
+        _seconds_per_item[key] = _share(work, count, threads, shortest)
+
+
+def _share(work: Callable[[int, int], object], count: int, threads: int, shortest: int) -> float:
+    """Hand out ever shorter slices, so that the threads finish together. Returns the seconds per item."""
+    slices: list[tuple[int, int]] = []
+    left = 0
+    while left < count:
+        right = min(left + max((count - left) // (2 * threads), shortest), count)
+        slices.append((left, right))
+        left = right
+    slices.reverse()
+    paces: list[float] = []
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    start, stop = slices.pop()
+                except IndexError:
+                    return
+                started = perf_counter()
+                work(start, stop)
+                paces.append((perf_counter() - started) / (stop - start))
+        finally:
+            slices.clear()
+
+    helpers: list[Future[None]] = []
+    try:
+        with suppress(RuntimeError):  # no thread can start, as at interpreter exit
+            for _ in range(min(threads, len(slices)) - 1):
+                helpers.append(_Pool.executor(threads - 1).submit(copy_context().run, drain))
+        drain()
+    finally:
+        # Only helpers already at work are awaited, so nested and concurrent calls cannot deadlock.
+        running = [helper for helper in helpers if not helper.cancel()]
+        wait(running)
+    for helper in running:
+        helper.result()
+    return min(paces)  # the others include waiting for the GIL, or compiling
+
+
+class _Blas:
+    """The BLAS limit, which is one setting for the whole process."""
+
+    lock = threading.Lock()
+    holders = 0
+    restore: tuple[tuple[Any, int], ...] = ()
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
+
+    import_module("scipy.linalg")  # loads the BLAS that compiled code calls, which is not numpy's
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    yield
+    """Hold BLAS to one thread, so that its threads neither fight ours nor change the rounding. Re-entrant."""
+    with _Blas.lock:
+        if _Blas.holders == 0:
+            settings = ((library, library.get_num_threads()) for library in _blas_libraries())
+            _Blas.restore = tuple((library, threads) for library, threads in settings if threads != 1)
+            for library, _ in _Blas.restore:
+                library.set_num_threads(1)
+        _Blas.holders += 1
+    try:
+        yield
+    finally:
+        with _Blas.lock:
+            _Blas.holders -= 1
+            if _Blas.holders == 0:
+                for library, threads in _Blas.restore:
+                    library.set_num_threads(threads)
+
+
+def _forget_threads() -> None:
+    """A forked child has its parent's pool and locks, but none of the threads."""
+    _Pool.executor.cache_clear()
+    _Blas.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)
