@@ -110,7 +110,7 @@ def find_data(name: str = "") -> Path | None:
 def panel_increments(name: str, rows: int | None = None) -> "pd.DataFrame | None":
     """The first `rows` one-bar log returns of a panel such as "crypto_2025"; None if it is absent.
 
-    Nights are left out, and so are symbols that have a hole in those rows or never move.
+    Nights are left out, and so are symbols that never move or miss over 1% of the rows. Other holes are 0.
     """
     import numpy as np
     import pandas as pd
@@ -121,8 +121,8 @@ def panel_increments(name: str, rows: int | None = None) -> "pd.DataFrame | None
     if "time" in prices:
         prices = prices.set_index("time")
     gaps = prices.index.to_series().diff()
-    increments = np.log(prices.astype(float)).diff()[gaps == gaps.min()].iloc[:rows].dropna(axis="columns")
-    return increments.loc[:, increments.any()]
+    increments = np.log(prices.astype(float)).diff()[gaps == gaps.min()].iloc[:rows]
+    return increments.loc[:, increments.any() & (increments.isna().mean() <= 0.01)].fillna(0.0)
 
 
 # A process starts with its parent's peak memory on record, so a small go-between starts the command.
