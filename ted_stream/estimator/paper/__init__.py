@@ -1,0 +1,6 @@
+"""The paper's method: every window on its own, from small interchangeable parts."""
+
+from ted_stream.estimator.paper.method import PaperMethod
+from ted_stream.estimator.paper.truncation import truncate_period
+
+__all__ = ["PaperMethod", "truncate_period"]
