@@ -26,10 +26,12 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> I
         freedom = np.maximum(FREEDOM_PER_ROW / spread, 1.0)
         debiased = np.where(rows > 0, weight * path, 0.0).sum(axis=0)
     seen = rows.any(axis=0)
+    # A factor that was there but never moved on its own has no exposure to show, and none can be ruled out.
+    idle = ~np.isnan(path).all(axis=0) & seen.any()
     return Integral(
         path=path,
         rows=rows,
-        debiased=np.where(seen, debiased, np.nan),
-        stderr=np.where(seen, np.sqrt(variance), np.nan),
+        debiased=np.where(seen | idle, debiased, np.nan),
+        stderr=np.where(seen, np.sqrt(variance), np.where(idle, np.inf, np.nan)),
         freedom=freedom,
     )

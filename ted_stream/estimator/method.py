@@ -9,7 +9,11 @@ from ted_stream.arrays import Floats, State
 
 @dataclass(frozen=True)
 class WindowFit:
-    """One window's debiased spot betas. Where `rows` is 0 there is no estimate, and the rest is NaN."""
+    """One window's debiased spot betas. Where `rows` is 0 there is no estimate.
+
+    There `beta` and `variance` are NaN if the factor or the target was absent. If the factor was present
+    but had no movement of its own, `beta` is finite and `variance` infinite.
+    """
 
     beta: Floats  # (T, p)
     variance: Floats  # (T, p), sampling variance of `beta`

@@ -1,0 +1,115 @@
+"""The debiasing step, and a sandwich variance for each debiased spot beta."""
+
+import numpy as np
+
+from ted_stream.arrays import Floats, Ints
+from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.local import LocalFits
+from ted_stream.estimator.pooled.regression import COLLINEAR, dot, orthonormalise, project_out, ranked
+from ted_stream.estimator.pooled.rows import Rows
+
+# A factor's divisor is kept above this share of its expected value: a window in which the factor had
+# little movement of its own then leans on the pilot instead of adding a wild estimate to the integral.
+SMALLEST_DIVISOR = 0.7
+# Expected values follow the window's median factor, but not below this share of the pooled level.
+QUIETEST_WINDOW = 0.25
+# Debiasing may add at most this multiple of a refitted beta's variance. The limit binds for a factor that
+# the others all but span, such as an index among its members, where noise in prices would decide the split.
+MOST_ADDED_VARIANCE = 2.0
+
+
+def debias(rows: Rows, fits: LocalFits, columns: Floats) -> tuple[Floats, Floats]:
+    """Debiased betas and their variances, (T, p). A variance is infinite where the window tells nothing."""
+    observed = ~(rows.absent | rows.jump)
+    z = np.where(observed, rows.truncated @ columns.T, 0.0)
+    exposure = observed.mean(axis=0) * ((rows.x != 0) & observed).any(axis=0)
+    beta, variance = fits.beta.copy(), np.full(fits.beta.shape, np.inf)
+    fitted = np.flatnonzero(fits.fitted)
+
+    def work(start: int, stop: int) -> None:
+        for t in fitted[start:stop]:
+            active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
+            _debias(
+                rows.truncated, z, exposure, active, keep, residual, fits.rounding[t], beta[t], variance[t]
+            )
+
+    spread(work, len(fitted))
+    return beta, variance
+
+
+@kernel
+def _debias(
+    x: Floats,
+    z: Floats,
+    exposure: Floats,
+    active: Ints,
+    keep: Floats,
+    residual: Floats,
+    rounding: float,
+    beta: Floats,
+    variance: Floats,
+) -> None:
+    """Correct `beta` (p,) and fill `variance` (p,), from x and z (k, p) and one target's local fit."""
+    k, p = x.shape
+    basis, influence = orthonormalise(x, active, keep)
+    free_rows = dot(keep, keep) - len(active)
+    if free_rows < 1:
+        return
+    z_rest = project_out(basis, z, keep)
+    noise = _row_variances(basis, keep, residual, rounding)
+    size, left, divisor, score, sandwich = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
+    for i in range(k):
+        for j in range(p):
+            size[j] += z[i, j] ** 2
+            left[j] += z_rest[i, j] ** 2
+            divisor[j] += z_rest[i, j] * x[i, j]
+            score[j] += z_rest[i, j] * residual[i]
+            sandwich[j] += z_rest[i, j] ** 2 * noise[i]
+
+    free, per_row = np.zeros(p, np.bool_), np.zeros(p)
+    for j in range(p):
+        free[j] = exposure[j] > 0 and left[j] > COLLINEAR * size[j]
+        per_row[j] = divisor[j] / (free_rows * exposure[j])
+    for j in active:
+        free[j] = False
+    expected = free_rows * max(_typical(per_row, free), QUIETEST_WINDOW)
+    for j in range(p):
+        if free[j]:
+            bounded = max(divisor[j], SMALLEST_DIVISOR * expected * exposure[j])
+            beta[j] += score[j] / bounded
+            variance[j] = sandwich[j] / bounded**2
+
+    for a, j in enumerate(active):
+        refit_variance = dot(influence[a], influence[a])
+        if refit_variance > 0:
+            weight = min(1 / expected, np.sqrt(MOST_ADDED_VARIANCE * refit_variance / max(left[j], 1e-300)))
+            beta[j] += weight * score[j]
+            variance[j] = 0.0
+            for i in range(k):
+                variance[j] += (influence[a, i] + weight * z_rest[i, j]) ** 2 * noise[i]
+
+
+@kernel
+def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: float) -> Floats:
+    """Each row's squared residual (k,), raised for what the fit absorbed (the HC2 rule).
+
+    A row that the fit all but passes through has no residual to speak of, and takes the window's mean.
+    """
+    mean = dot(residual, residual) / (dot(keep, keep) - len(basis))
+    noise = np.zeros(len(keep))
+    for i in range(len(keep)):
+        spare = 1.0
+        for a in range(len(basis)):
+            spare -= basis[a, i] ** 2
+        noise[i] = max(residual[i] ** 2 / spare if spare > 0.1 else mean, rounding**2)
+    return noise
+
+
+@kernel
+def _typical(values: Floats, among: np.ndarray) -> float:
+    """The median size of `values` in `among`, from an even sample of at most 100 to 200; 1 if there are none."""
+    sample, found = among.copy(), False
+    for j in range(len(sample)):
+        sample[j] &= j % max(len(sample) // 100, 1) == 0
+        found |= sample[j]
+    return ranked(values, sample, 0) if found else 1.0

@@ -1,0 +1,120 @@
+"""The hedge: a blend of sparse, dense, quick and slow fits, weighted by how they did on windows not yet seen."""
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats, State
+from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments, each_times, ridge_inverse
+from ted_stream.estimator.pooled.pilot import LEVELS
+from ted_stream.estimator.pooled.regression import add_multiple, dot
+from ted_stream.estimator.pooled.rows import Rows
+
+# Ridge fits, as (memory, penalty in units of factors / rows). A penalty of 1 suits a target whose factors
+# explain about half of it. Each is fitted twice: shrunk towards zero, and towards the Dantzig fit.
+RIDGES = ((SHORT, 0.5), (SHORT, 5.0), (MAIN, 0.2), (MAIN, 3.0), (LONG, 0.2), (LONG, 3.0))
+# The drift of the refitted factors is followed at these rates a window.
+TRACKING_RATES = np.array([0.6, 0.2])
+CANDIDATES = 1 + len(TRACKING_RATES) + len(LEVELS) + 2 * len(RIDGES)
+SCORE_DECAY = 0.97
+# Weights are drawn towards equal ones, as if by this many rows of evidence for each candidate.
+PRIOR_ROWS = 1.0
+# A row's errors are cut back to this many times the window's median: one jump should not pick the hedge.
+LARGEST_ERROR = 6.0
+
+
+class Hedge:
+    def __init__(self, n_factors: int, n_targets: int) -> None:
+        self.held = np.full((n_targets, n_factors), np.nan)
+        self._candidates = np.zeros((n_targets, CANDIDATES, n_factors))
+        self._errors = np.zeros((n_targets, CANDIDATES, CANDIDATES))  # decayed products of their errors
+        self._scored = np.zeros(n_targets)  # decayed rows behind them
+        self._drift = np.zeros((n_targets, len(TRACKING_RATES), n_factors))
+
+    def score(self, rows: Rows, fitted: Bools) -> None:
+        """Try the candidates on a window before anything has learnt from it."""
+        targets = np.flatnonzero(fitted & ~np.isnan(self.held[:, 0]))
+        x, y = rows.x * rows.emphasis[:, None], rows.y * rows.emphasis
+
+        def work(start: int, stop: int) -> None:
+            for t in targets[start:stop]:
+                present = ~np.isnan(y[t])
+                errors = (y[t] - self._candidates[t] @ x.T)[:, present]
+                size = np.abs(errors).mean(axis=0)
+                limit = LARGEST_ERROR * np.sort(size)[-1 - np.count_nonzero(size[y[t, present] != 0]) // 2]
+                errors *= limit / np.maximum(size, max(limit, 1e-300))
+                self._errors[t] = SCORE_DECAY * self._errors[t] + errors @ errors.T
+                self._scored[t] = SCORE_DECAY * self._scored[t] + len(size)
+
+        spread(work, len(targets))
+
+    def renew(
+        self, moments: Moments, pilot: Floats, path: Floats, local: Floats, fitted: Bools, gone: Bools
+    ) -> None:
+        """Rebuild the candidates and blend them. `pilot` and `path` are standardised, `local` is not."""
+        inverse = moments.inverse_scale
+        ready = fitted | ~np.isnan(self.held[:, 0])
+        rates = np.where(np.isnan(self.held[:, :1]), 1.0, TRACKING_RATES) * fitted[:, None]
+        self._drift += rates[:, :, None] * (local[:, None] - self._drift)
+        fits = [pilot, *path.transpose(1, 0, 2), *_ridge_fits(moments, path[:, -1])]
+        for place, fit in enumerate(fits):
+            np.multiply(fit, inverse, out=self._candidates[:, place])
+        self._candidates[:, len(fits) :] = self._drift
+        blend = np.zeros_like(self.held)
+
+        def work(start: int, stop: int) -> None:
+            for t in range(start, stop):
+                blend[t] = _weights(self._errors[t], self._scored[t]) @ self._candidates[t]
+
+        spread(work, len(blend))
+        self.held = np.where(ready[:, None], moments.without(blend, gone), np.nan)
+
+    def state(self) -> State:
+        return {name.lstrip("_"): getattr(self, name) for name in _STATE}
+
+    def restore(self, state: State) -> None:
+        for name in _STATE:
+            setattr(self, name, np.array(state[name.lstrip("_")]))
+
+
+_STATE = ("held", "_candidates", "_errors", "_scored", "_drift")
+
+
+def _ridge_fits(moments: Moments, sparse: Floats) -> list[Floats]:
+    fits = []
+    memories = {memory: moments.standardised(memory) for memory in (SHORT, MAIN, LONG)}
+    for memory, penalty in RIDGES:
+        sums = memories[memory]
+        ridge = penalty * max(moments.live.sum(), 1) / sums.rows
+        inverse = ridge_inverse(sums.gram, ridge)
+        fits.append(each_times(sums.cross, inverse))
+        fits.append(fits[-1] + ridge * each_times(sparse, inverse))
+    return fits
+
+
+@kernel
+def _weights(errors: Floats, rows: float) -> Floats:
+    """Weights (m,) >= 0 summing to 1 that minimise w' errors w and a pull to equality, by pairwise exchange."""
+    m = len(errors)
+    weights, least = np.full(m, 1 / m), np.inf
+    for a in range(m):
+        least = min(least, errors[a, a])
+    if not least > 0:
+        return weights
+    loss, slope = errors.copy(), np.zeros(m)
+    for a in range(m):
+        loss[a, a] += PRIOR_ROWS * least / rows
+        slope[a] = dot(loss[a], weights)
+    for _ in range(10 * m):
+        up, down = 0, -1
+        for a in range(m):
+            up = a if slope[a] < slope[up] else up
+            down = a if weights[a] > 0 and (down < 0 or slope[a] > slope[down]) else down
+        if slope[down] - slope[up] < 1e-9 * least:
+            break
+        curvature = loss[up, up] + loss[down, down] - 2 * loss[up, down]
+        step = min(weights[down], (slope[down] - slope[up]) / curvature)
+        weights[up] += step
+        weights[down] -= step
+        add_multiple(slope, step, loss[up])
+        add_multiple(slope, -step, loss[down])
+    return weights

@@ -1,0 +1,181 @@
+"""Each target's local fit: refit its main factors on this window, and let a Dantzig selector add newcomers."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ted_stream.arrays import Bools, Floats, Ints
+from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.moments import each_times
+from ted_stream.estimator.pooled.regression import (
+    COLLINEAR,
+    dot,
+    find_inliers,
+    orthonormalise,
+    project_out,
+    weighted_fit,
+)
+from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.solvers import solve_paths
+
+FEWEST_ROWS = 4
+# Each refitted factor costs a degree of freedom: the pilot's may take a fifth of the rows, and with
+# newcomers a third. Beyond the largest few, a factor's drift within a period adds little to the residual.
+ROWS_PER_PILOT_FACTOR, MOST_PILOT_FACTORS = 5, 6
+ROWS_PER_FACTOR, MOST_FACTORS = 3, 14
+# Chance that a window admits a newcomer by luck. It costs little: the debiased beta hardly depends on it.
+NEWCOMER_RISK = 0.05
+SHORTLIST = 8  # factors offered to the Dantzig selector in each round, by partial correlation
+# A factor that moved this little in the window, as a share of its usual squares, cannot be refitted there.
+QUIETEST_FACTOR = 0.05
+# A window's residual scale is kept above this share of the recent one, lest a lucky fit reject good rows.
+SCALE_FLOOR = 0.7
+# Residuals under this share of the target's scale are rounding error.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class LocalFits:
+    active: Ints  # (T, most) the refitted factors; a target's first `size` count
+    size: Ints  # (T,)
+    beta: Floats  # (T, p) the pilot, refitted on `active`
+    residual: Floats  # (T, k), zero in rows left out
+    keep: Floats  # (T, k), 1 for rows used and 0 for absent rows and jumps
+    scale: Floats  # (T,) robust residual scale
+    rounding: Floats  # (T,) size of a residual that is rounding error
+    fitted: Bools  # (T,) whether the target had enough rows
+
+
+def fit_locally(
+    rows: Rows, pilot: Floats, inverse_scale: Floats, recent_scale: Floats, solver: str, counts: Counter[str]
+) -> LocalFits:
+    """Fit all targets from their pilots (T, p) and recent residual scales (T,)."""
+    n_targets, k = rows.y.shape
+    present = ~np.isnan(rows.y) & rows.x.any(axis=1)
+    y, usable = np.where(present, rows.y, 0.0), present.sum(axis=1)
+    own_squares = np.where(rows.absent | rows.jump, 0.0, rows.x * inverse_scale) ** 2
+    eligible = own_squares.mean(axis=0) > QUIETEST_FACTOR
+    room = np.clip(usable // ROWS_PER_FACTOR, 0, MOST_FACTORS)
+
+    strength = np.abs(pilot) * eligible / np.where(eligible, inverse_scale, 1.0)
+    order = np.argsort(-strength, axis=1, kind="stable")[:, :MOST_FACTORS]
+    allowed = np.clip(usable // ROWS_PER_PILOT_FACTOR, 1, MOST_PILOT_FACTORS)
+    fits = LocalFits(
+        active=np.ascontiguousarray(order),
+        size=np.minimum(np.count_nonzero(strength, axis=1), allowed),
+        beta=pilot.copy(),
+        residual=np.zeros((n_targets, k)),
+        keep=np.zeros((n_targets, k)),
+        scale=np.zeros(n_targets),
+        rounding=np.maximum(ROUNDING * np.abs(y).max(axis=1), 1e-150),
+        fitted=usable >= FEWEST_ROWS,
+    )
+    response = y - each_times(pilot, rows.x.T)
+    floor = np.maximum(SCALE_FLOOR * recent_scale, fits.rounding)
+    width = min(SHORTLIST, len(eligible))
+    shortlist, cross = np.zeros((n_targets, width), np.int64), np.zeros((n_targets, width))
+    gram = np.zeros((n_targets, width, width))
+
+    def refit(start: int, stop: int) -> None:
+        for t in waiting[start:stop]:
+            active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
+            fits.scale[t], change = _refit(
+                rows.x, rows.jump, active, y[t], response[t], present[t], floor[t], keep, residual
+            )
+            fits.beta[t, active] = pilot[t, active] + change
+            _screen(rows.truncated, eligible, active, keep, residual, shortlist[t], gram[t], cross[t])
+
+    waiting = np.flatnonzero(fits.fitted)
+    while len(waiting):
+        spread(refit, len(waiting))
+        level = _chance_correlation(fits.keep[waiting].sum(axis=1) - fits.size[waiting], eligible.sum())
+        # The selector's answer is zero unless some correlation passes the level.
+        hopeful = (np.abs(cross[waiting, 0]) > level) & (fits.size[waiting] < room[waiting])
+        hopeful &= np.abs(fits.residual[waiting]).max(axis=1) > fits.rounding[waiting]
+        waiting = waiting[hopeful]
+        if len(waiting):
+            paths = solve_paths(gram[waiting], cross[waiting], level[hopeful, None], solver=solver)
+            counts["solves handed to HiGHS"] += int(paths.fallbacks.sum())
+            waiting = waiting[paths.coef.any(axis=(1, 2))]
+            for t, coef in zip(waiting, paths.coef[paths.coef.any(axis=(1, 2)), 0], strict=True):
+                fits.active[t, fits.size[t]] = shortlist[t, np.abs(coef).argmax()]
+                fits.size[t] += 1
+    return fits
+
+
+def _chance_correlation(free_rows: Floats, n_factors: int) -> Floats:
+    """The partial correlation that one of `n_factors` unrelated factors passes with chance NEWCOMER_RISK."""
+    freedom = np.maximum(free_rows - 1, 1)
+    t = stdtrit(freedom, 1 - NEWCOMER_RISK / (2 * max(n_factors, 1)))
+    return np.where(free_rows > 2, t / np.sqrt(t**2 + freedom), np.inf)
+
+
+@kernel
+def _refit(
+    x: Floats,
+    jump: Bools,
+    active: Ints,
+    y: Floats,
+    response: Floats,
+    present: Bools,
+    floor: float,
+    keep: Floats,
+    residual: Floats,
+) -> tuple[float, Floats]:
+    """Fill `keep` and `residual` (k,); return the residual scale and the change (m,) to the pilot.
+
+    A row in which a refitted factor jumps is left out whole, whether or not the target jumped with it.
+    """
+    usable, moved, count = present.copy(), present.copy(), 0
+    for i in range(len(y)):
+        for j in active:
+            usable[i] &= not jump[i, j]
+        count += usable[i]
+    for i in range(len(y)):
+        usable[i] |= present[i] and count < len(active) + 2
+        moved[i] = usable[i] and y[i] != 0
+    scale = find_inliers(x, active, response, usable, moved, floor, keep)
+    change, left = weighted_fit(x, active, response, keep)
+    for i in range(len(y)):
+        residual[i] = left[i] * keep[i]
+    return scale, change
+
+
+@kernel
+def _screen(
+    x: Floats,
+    eligible: Bools,
+    active: Ints,
+    keep: Floats,
+    residual: Floats,
+    shortlist: Ints,
+    gram: Floats,
+    cross: Floats,
+) -> None:
+    """Fill the `shortlist` (s,), best first, and its partial correlations `gram` (s, s) and `cross` (s,)."""
+    k, p = x.shape
+    rest = project_out(orthonormalise(x, active, keep)[0], x, keep)
+    size, left, score = np.zeros(p), np.zeros(p), np.zeros(p)
+    for i in range(k):
+        for j in range(p):
+            size[j] += x[i, j] ** 2
+            left[j] += rest[i, j] ** 2
+            score[j] += rest[i, j] * residual[i]
+    for j in range(p):
+        left[j] = 1 / np.sqrt(left[j]) if eligible[j] and left[j] > 10 * COLLINEAR * size[j] else 0.0
+    for j in active:
+        left[j] = 0.0
+    unit = 1 / np.sqrt(max(dot(residual, residual), 1e-300))
+    chosen = np.zeros((len(shortlist), k))
+    for s in range(len(shortlist)):
+        best = 0
+        for j in range(p):
+            if abs(score[j]) * left[j] > abs(score[best]) * left[best]:
+                best = j
+        for i in range(k):
+            chosen[s, i] = rest[i, best] * left[best]
+        shortlist[s], cross[s], left[best] = best, score[best] * left[best] * unit, 0.0
+        for earlier in range(s + 1):
+            gram[s, earlier] = gram[earlier, s] = dot(chosen[s], chosen[earlier])

@@ -1,0 +1,158 @@
+"""The pooled method's driver: one window's steps in order, and the threshold at a period's end."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ted_stream.arrays import Floats, State
+from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.checks import whole_number
+from ted_stream.estimator.method import Integral, WindowFit
+from ted_stream.estimator.pooled.debias import debias
+from ted_stream.estimator.pooled.hedge import Hedge
+from ted_stream.estimator.pooled.local import FEWEST_ROWS, LocalFits, fit_locally
+from ted_stream.estimator.pooled.moments import MAIN, Moments
+from ted_stream.estimator.pooled.pilot import fit_pilots
+from ted_stream.estimator.pooled.precision import Precision
+from ted_stream.estimator.pooled.rows import Leveller, Rows, preaverage
+
+# How fast the recent residual scale follows each window's, in logs so that one wild window is soon forgotten.
+SCALE_RATE = 0.3
+
+
+class PooledMethod:
+    """See docs/method.md for the steps and the options."""
+
+    def __init__(
+        self,
+        n_factors: int,
+        n_targets: int,
+        *,
+        solver: str = "simplex",
+        threshold: str = "hard",
+        false_selection: float = 0.02,
+        memory: float = 32,
+        precision: str = "clime",
+        covariance: str = "realized",
+        block: int | None = None,
+    ) -> None:
+        for name, choice, known in (
+            ("threshold", threshold, ("hard", "soft")),
+            ("precision", precision, ("clime", "poet")),
+            ("covariance", covariance, ("realized", "preaveraged")),
+        ):
+            if choice not in known:
+                raise unknown_name(f"{name} for the pooled method", choice, known)
+        if not (isinstance(false_selection, Real) and 0 < false_selection < 1):
+            raise InputError(f"false_selection must be a chance between 0 and 1, not {false_selection!r}")
+        if not (isinstance(memory, Real) and 1 <= memory < math.inf):
+            raise InputError(f"memory must be a number of windows, at least 1, not {memory!r}")
+        if block is not None and covariance != "preaveraged":
+            raise InputError('block is the length of pre-averaging, so it needs covariance="preaveraged"')
+        self._solver, self._soft, self._false_selection = solver, threshold == "soft", false_selection
+        self._preaveraged = covariance == "preaveraged"
+        self._block = None if block is None else whole_number("block", block, 2)
+        self._leveller = Leveller(n_factors)
+        self._moments = Moments(n_factors, n_targets, memory)
+        self._precision = Precision(n_factors, precision, solver)
+        self._hedge = Hedge(n_factors, n_targets)
+        self._pilot = np.zeros((n_targets, n_factors))
+        self._residual_scale = np.zeros(n_targets)
+        self._window = 0  # rows in the last whole window
+
+    def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
+        self._window = len(x)
+        return self._fit(x, y)
+
+    def fit_remainder(self, x: Floats, y: Floats, period: int) -> WindowFit | None:
+        # Under half a window is too few rows to refit the main factors on.
+        return self._fit(x, y) if self._window and len(x) >= max(self._window / 2, FEWEST_ROWS) else None
+
+    def _fit(self, x: Floats, y: Floats) -> WindowFit:
+        increments = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
+        gone = np.isnan(x[len(x) // 2 :]).all(axis=0)
+        if self._preaveraged:
+            blocks = self._blocks(len(x))
+            x, y = preaverage(x, blocks), preaverage(y, blocks)
+        moments, counts = self._moments, Counter[str]()
+
+        rows, makeweights = moments.impute(self._leveller.level(x, y))
+        moments.add_factors(rows, makeweights, self._blocks(self._window))
+        columns = self._precision.renew(moments, len(x), counts)
+        fits = fit_locally(
+            rows, self._pilot, moments.inverse_scale, self._residual_scale, self._solver, counts
+        )
+        beta, variance = debias(rows, fits, columns)
+        self._hedge.score(rows, fits.fitted)
+        self._learn(rows, fits, gone, counts)
+
+        estimable = (increments > 0) & ((~np.isnan(rows.y)).sum(axis=1) >= FEWEST_ROWS)[:, None]
+        left_out = ((fits.keep == 0) & ~np.isnan(rows.y) & rows.x.any(axis=1)).sum(axis=1) * fits.fitted
+        return WindowFit(
+            beta=np.where(estimable, beta, np.nan),
+            variance=np.where(estimable, variance, np.nan),
+            rows=np.where(estimable & np.isfinite(variance), increments, 0.0),
+            counts={
+                "factor jumps truncated": int(rows.jump.sum()),
+                "rows left out as jumps": left_out.astype(float),
+                "absent factor increments": int(rows.absent.sum()),
+                **counts,
+            },
+        )
+
+    def _learn(self, rows: Rows, fits: LocalFits, gone: np.ndarray, counts: Counter[str]) -> None:
+        moments, recent = self._moments, self._residual_scale
+        updated = np.where(recent > 0, recent ** (1 - SCALE_RATE) * fits.scale**SCALE_RATE, fits.scale)
+        self._residual_scale = np.where(fits.scale > 0, updated, recent)
+        moments.add_targets(rows.truncated, fits.beta, fits.residual, fits.fitted)
+        square = moments.square[MAIN] / moments.weight[MAIN]
+        pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
+        self._pilot = pilot * moments.inverse_scale
+        self._hedge.renew(moments, pilot, path, fits.beta, fits.fitted, gone)
+
+    def _blocks(self, count: int) -> int:
+        """The rows that `count` increments become."""
+        if not self._preaveraged:
+            return count
+        # Longer blocks leave less noise and fewer rows. This cuts the noise to 6% at one second for a day.
+        length = self._block or max(round(2 / 3 * math.sqrt(self._window)), 2)
+        return max(count // length, FEWEST_ROWS)
+
+    def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """Bonferroni's rule: all unrelated factors stay out, except with chance `false_selection`."""
+        tested = integral.rows.any(axis=0)
+        size = np.abs(integral.debiased)
+        level = np.full(len(size), np.inf)
+        quantile = 1 - self._false_selection / (2 * tested.sum())
+        level[tested] = stdtrit(integral.freedom[tested], quantile) * integral.stderr[tested]
+        kept = np.sign(integral.debiased) * np.maximum(size - level, 0) if self._soft else integral.debiased
+        return np.where(size > level, kept, 0.0)
+
+    def kept(self) -> tuple[Floats, Floats]:
+        return np.empty((0, 0)), np.empty((0, 0))
+
+    def hedge(self) -> Floats:
+        return self._hedge.held
+
+    def state(self) -> State:
+        return {
+            "leveller": self._leveller.state(),
+            "moments": self._moments.state(),
+            "precision": self._precision.state(),
+            "hedge": self._hedge.state(),
+            "pilot": self._pilot,
+            "residual_scale": self._residual_scale,
+            "window": self._window,
+        }
+
+    def restore(self, state: State) -> None:
+        self._leveller.restore(state["leveller"])
+        self._moments.restore(state["moments"])
+        self._precision.restore(state["precision"])
+        self._hedge.restore(state["hedge"])
+        self._pilot, self._residual_scale = state["pilot"], state["residual_scale"]
+        self._window = state["window"]

@@ -1,0 +1,175 @@
+"""Decaying sums of x'x, x'y and y'y at three lengths of memory, and what they say of absent factors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ted_stream.arrays import Bools, Floats, State
+from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.rows import Rows
+
+# Multiples of the main memory. The short one follows a crash and the long one steadies small weights.
+MEMORIES = np.array([0.25, 1.0, 4.0])
+SHORT, MAIN, LONG = range(3)
+# The main memory is never under this many rows a factor, or the pooled matrix would be near singular.
+ROWS_PER_FACTOR = 3
+# Ridge, in units of factors / rows, for predicting an absent factor: just enough to keep the inverse tame.
+IMPUTING_RIDGE = 0.05
+# A factor is forgotten once its decayed number of moves is under this.
+FEWEST_MOVES = 0.5
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """One memory's mean products, with each factor divided by its scale in the main memory."""
+
+    gram: Floats  # (p, p); rows and columns of factors that are not live are zero
+    cross: Floats  # (T, p)
+    rows: float  # the number of equally weighted rows that would be as informative
+
+
+class Moments:
+    def __init__(self, n_factors: int, n_targets: int, memory: float) -> None:
+        self._memory = memory
+        self.gram = np.zeros((len(MEMORIES), n_factors, n_factors))
+        self.cross = np.zeros((len(MEMORIES), n_targets, n_factors))
+        self.square = np.zeros((len(MEMORIES), n_targets))
+        self.weight, self.squared_weight = np.zeros(len(MEMORIES)), np.zeros(len(MEMORIES))
+        self.moves = np.zeros(n_factors)
+        # All targets share one gram, so where a target was absent its y is taken to have been x . stand_in.
+        self.stand_in = np.zeros((n_targets, n_factors))
+        self.missed = np.zeros((len(MEMORIES), n_targets))  # the weight of those rows
+
+    @property
+    def live(self) -> Bools:
+        return self.moves >= FEWEST_MOVES
+
+    @property
+    def inverse_scale(self) -> Floats:
+        """One over each factor's pooled scale; zero for a factor that is not live."""
+        variance = np.diagonal(self.gram[MAIN]) / max(self.weight[MAIN], 1.0)
+        usable = self.live & (variance > 0)
+        return np.where(usable, 1 / np.sqrt(np.where(usable, variance, 1.0)), 0.0)
+
+    def standardised(self, memory: int) -> Standardised:
+        inverse, weight = self.inverse_scale, max(self.weight[memory], 1.0)
+        gram = self.gram[memory] * (np.outer(inverse, inverse) / weight)
+        rows = weight**2 / max(self.squared_weight[memory], 1.0)
+        return Standardised(gram, self.cross[memory] * (inverse / weight), rows)
+
+    def impute(self, rows: Rows) -> tuple[Rows, Floats]:
+        """Put each absent factor's expectation, given those present, in its place.
+
+        Also returns a row for each such factor holding the variation that expectations lack. Without these
+        rows in the sums, a halted factor would come to look like an exact blend of the others.
+        """
+        inverse = self.inverse_scale
+        holes = rows.absent & (inverse > 0)
+        if not holes.any():
+            return rows, np.empty((0, len(inverse)))
+        precision, ridge = self._precision()
+        filled, lacking = np.zeros_like(rows.x), np.zeros(len(inverse))
+        patterns, pattern_of_row = np.unique(holes, axis=0, return_inverse=True)
+        for number, pattern in enumerate(patterns):
+            where, gone = np.flatnonzero(pattern_of_row.ravel() == number), np.flatnonzero(pattern)
+            covariance = np.linalg.inv(precision[np.ix_(gone, gone)])
+            expected = -(rows.truncated[where] * inverse) @ precision[:, gone] @ covariance
+            filled[np.ix_(where, gone)] = expected / inverse[gone]
+            lacking[gone] += len(where) * np.maximum(np.diagonal(covariance) - ridge, 0) / inverse[gone] ** 2
+        makeweights = np.diag(np.sqrt(lacking))[lacking > 0]
+        return replace(rows, x=rows.x + filled, truncated=rows.truncated + filled), makeweights
+
+    def without(self, betas: Floats, gone: Bools) -> Floats:
+        """`betas` (T, p), with the weight on `gone` factors moved to their best replacements."""
+        inverse = self.inverse_scale
+        moved = np.flatnonzero(gone & (inverse > 0))
+        if len(moved):
+            precision, _ = self._precision()
+            blend = -np.linalg.solve(precision[np.ix_(moved, moved)], precision[moved])
+            betas = betas + each_times(betas[:, moved] / inverse[moved], blend * inverse)
+        return np.where(gone, 0.0, betas)
+
+    def add_factors(self, rows: Rows, makeweights: Floats, window: int) -> None:
+        """Pool a window's x. `add_targets` must follow."""
+        x, count = np.concatenate([rows.truncated, makeweights]), len(rows.x)
+        span = MEMORIES * max(self._memory * window, ROWS_PER_FACTOR * x.shape[1])
+        self._decay = np.exp(-count / span)
+        self._added = x.T @ x
+        self.gram *= self._decay[:, None, None]
+        self.gram += self._added
+        self.weight = self._decay * self.weight + count
+        self.squared_weight = self._decay**2 * self.squared_weight + count
+        self.moves = self._decay[MAIN] * self.moves + ((rows.x != 0) & ~rows.absent).sum(axis=0)
+
+    def add_targets(self, x: Floats, local: Floats, residual: Floats, fitted: Bools) -> None:
+        """Pool y = x . local + residual for x (k, p), local (T, p) and residual (T, k), zero unless `fitted`."""
+        self.cross *= self._decay[:, None, None]
+        self.square *= self._decay[:, None]
+        self.missed *= self._decay[:, None]
+        self._revise_stand_in(local, fitted, len(x))
+        local = np.where(fitted[:, None], local, self.stand_in)
+        explained, left = each_times(local, self._added), each_times(residual, x)
+        self.cross += explained + left
+        self.square += (local * (explained + 2 * left)).sum(axis=1) + (residual**2).sum(axis=1)
+        self.missed += len(x) * ~fitted
+
+    def _revise_stand_in(self, local: Floats, fitted: Bools, count: int) -> None:
+        """Keep `stand_in` at the mean local beta, and redo the missed rows with it: a late listing starts level."""
+        rate = np.where(fitted, count / np.maximum(self.weight[MAIN] - self.missed[MAIN], count), 0.0)
+        step = rate[:, None] * (local - self.stand_in)
+        owing = np.flatnonzero(fitted & (self.missed[LONG] > 1e-6 * self.weight[LONG]))
+        for memory in range(len(MEMORIES) if len(owing) else 0):
+            share = self.missed[memory, owing] / max(self.weight[memory] - count, 1.0)
+            change = share[:, None] * each_times(step[owing], self.gram[memory] - self._added)
+            self.cross[memory, owing] += change
+            self.square[memory, owing] += (change * (2 * self.stand_in[owing] + step[owing])).sum(axis=1)
+        self.stand_in = self.stand_in + step
+
+    def _precision(self) -> tuple[Floats, float]:
+        main = self.standardised(MAIN)
+        ridge = IMPUTING_RIDGE * self.live.sum() / main.rows
+        return ridge_inverse(main.gram, ridge), ridge
+
+    def state(self) -> State:
+        return {name: getattr(self, name) for name in _STATE}
+
+    def restore(self, state: State) -> None:
+        for name in _STATE:
+            setattr(self, name, np.array(state[name]))
+
+
+_STATE = ("gram", "cross", "square", "weight", "squared_weight", "moves", "stand_in", "missed")
+
+
+def ridge_inverse(gram: Floats, ridge: float) -> Floats:
+    """The inverse of gram + ridge I, for a positive semi-definite gram and ridge > 0."""
+    shifted = gram.copy()
+    shifted.flat[:: len(gram) + 1] += ridge
+    factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the pooled matrix is not positive semi-definite")
+    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse: Floats = np.ascontiguousarray(half + half.T)
+    inverse.flat[:: len(gram) + 1] /= 2
+    return inverse
+
+
+def each_times(vectors: Floats, matrix: Floats) -> Floats:
+    """vectors (T, m) @ matrix (m, p). Unlike BLAS, it rounds a row the same way whatever the other rows are."""
+    vectors, matrix = np.ascontiguousarray(vectors), np.ascontiguousarray(matrix)
+    product = np.zeros((len(vectors), matrix.shape[1]))
+    spread(lambda start, stop: _accumulate(vectors[start:stop], matrix, product[start:stop]), len(vectors))
+    return product
+
+
+@kernel
+def _accumulate(vectors: Floats, matrix: Floats, product: Floats) -> None:
+    """product (T, p) += vectors (T, m) @ matrix (m, p), a cached band of the matrix at a time."""
+    for band in range(0, len(matrix), 32):
+        for t in range(len(vectors)):
+            for i in range(band, min(band + 32, len(matrix))):
+                weight = vectors[t, i]
+                if weight != 0.0:
+                    for j in range(matrix.shape[1]):
+                        product[t, j] += weight * matrix[i, j]

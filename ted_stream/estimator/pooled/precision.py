@@ -1,0 +1,71 @@
+"""The pooled precision matrix, whose columns pick out the part of each factor that the others lack."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ted_stream.arrays import Floats, State
+from ted_stream.estimator.pooled.moments import MAIN, Moments
+from ted_stream.solvers import solve_paths
+
+# CLIME's level, in units of sqrt(log p / rows), the size of the largest chance correlation.
+LEVEL = 1.0
+# The level multiplies the pilot's error, which is itself of the order of a standard error, so going lower
+# removes no bias worth the denser columns and their noise.
+LOWEST_LEVEL = 0.1
+HIGHEST_LEVEL = 0.5  # still feasible for a duplicated factor
+# Times that a column is solved again while the pooled rows are replaced once.
+RENEWALS = 1.0
+
+
+class Precision:
+    """CLIME columns in the factors' own units, renewed in turn as fast as the pooled rows are."""
+
+    def __init__(self, n_factors: int, kind: str, solver: str) -> None:
+        self._kind, self._solver = kind, solver
+        self._columns = np.zeros((n_factors, n_factors))  # row j holds column j
+        self._age = np.zeros(n_factors)
+
+    def renew(self, moments: Moments, new_rows: int, counts: Counter[str]) -> Floats:
+        """Returns the columns as rows, each scaled so that its blend z of factors has mean z_j x_j = 1."""
+        inverse, main = moments.inverse_scale, moments.standardised(MAIN)
+        live = np.flatnonzero(inverse)
+        self._columns[inverse == 0] = 0.0
+        self._age += 1
+        due = self._due(moments, live, new_rows)
+        if len(due):
+            gram = main.gram if len(live) == len(inverse) else main.gram[np.ix_(live, live)]
+            solved = self._solve(gram, np.searchsorted(live, due), main.rows, counts)
+            self._columns[due], self._age[due] = 0.0, 0
+            self._columns[np.ix_(due, live)] = solved * np.outer(inverse[due], inverse[live])
+        gain = self._gain(moments)
+        return self._columns / np.where(gain > 0, gain, np.inf)[:, None]
+
+    def _due(self, moments: Moments, live: np.ndarray, new_rows: int) -> np.ndarray:
+        if self._kind == "poet":
+            return live
+        quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
+        oldest = live[np.argsort(-self._age[live], kind="stable")[:quota]]
+        # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
+        return np.union1d(oldest, live[self._gain(moments)[live] < 0.1])
+
+    def _gain(self, moments: Moments) -> Floats:
+        return np.asarray(np.einsum("ji,ji->j", self._columns, moments.gram[MAIN]) / moments.weight[MAIN])
+
+    def _solve(self, gram: Floats, due: np.ndarray, rows: float, counts: Counter[str]) -> Floats:
+        if self._kind == "poet":
+            from ted_stream.estimator.poet import poet_precision
+
+            return poet_precision(gram, round(rows))[due]
+        level = np.clip(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL, HIGHEST_LEVEL)
+        paths = solve_paths(gram, np.eye(len(gram))[due], np.array([level]), solver=self._solver)
+        counts["CLIME columns relaxed"] += int((paths.reached > level).sum())
+        counts["solves handed to HiGHS"] += int(paths.fallbacks.sum())
+        return paths.coef[:, 0]
+
+    def state(self) -> State:
+        return {"columns": self._columns, "age": self._age}
+
+    def restore(self, state: State) -> None:
+        self._columns, self._age = np.array(state["columns"]), np.array(state["age"])

@@ -1,0 +1,121 @@
+"""Kernels for one target's robust regression on a few factors over one window's k rows."""
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats, Ints
+from ted_stream.compiled import kernel
+
+# A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
+OUTLIER_LEVEL = 4.0
+CAUCHY_WIDTH = 2.385  # 95% efficient for Gaussian residuals
+ROBUST_STEPS = 5
+MEDIAN_ABSOLUTE_NORMAL = 0.6745
+# A factor is not refitted in a window where the factors before it leave less than this share of its squares.
+COLLINEAR = 1e-4
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def add_multiple(into: Floats, weight: float, vector: Floats) -> None:
+    for i in range(len(into)):
+        into[i] += weight * vector[i]
+
+
+@kernel
+def orthonormalise(x: Floats, active: Ints, weight: Floats) -> tuple[Floats, Floats]:
+    """Gram-Schmidt on the `active` (m,) columns of x (k, p), with rows multiplied by `weight` (k,).
+
+    Returns the basis (m, k) and the influence (m, k), whose product with a weighted response is its least
+    squares coefficients. A collinear column gets zeros in both.
+    """
+    m, k = len(active), len(weight)
+    basis, recipe, influence = np.zeros((m, k)), np.zeros((m, m)), np.zeros((m, k))
+    for a in range(m):
+        for i in range(k):
+            basis[a, i] = x[i, active[a]] * weight[i]
+        size, recipe[a, a] = dot(basis[a], basis[a]), 1.0
+        for b in range(a):
+            overlap = dot(basis[a], basis[b])
+            add_multiple(basis[a], -overlap, basis[b])
+            add_multiple(recipe[a], -overlap, recipe[b])
+        left = dot(basis[a], basis[a])
+        shrink = 1 / np.sqrt(left) if left > COLLINEAR * size else 0.0
+        for i in range(k):
+            basis[a, i] *= shrink
+        for b in range(a + 1):
+            recipe[a, b] *= shrink
+            add_multiple(influence[b], recipe[a, b], basis[a])
+    return basis, influence
+
+
+@kernel
+def weighted_fit(x: Floats, active: Ints, response: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Least squares with rows multiplied by `weight` (k,): coefficients (m,) and all k plain residuals."""
+    influence = orthonormalise(x, active, weight)[1]
+    coef, residual = np.zeros(len(active)), response.copy()
+    for a in range(len(active)):
+        for i in range(len(weight)):
+            coef[a] += influence[a, i] * weight[i] * response[i]
+        for i in range(len(weight)):
+            residual[i] -= coef[a] * x[i, active[a]]
+    return coef, residual
+
+
+@kernel
+def ranked(values: Floats, among: Bools, skip: int) -> float:
+    """The median of |values| in `among`, leaving out the `skip` smallest; 0 if there are none."""
+    sizes, count = np.empty(len(values)), 0
+    for i in range(len(values)):
+        if among[i]:
+            place = count
+            while place > 0 and sizes[place - 1] > abs(values[i]):
+                sizes[place] = sizes[place - 1]
+                place -= 1
+            sizes[place], count = abs(values[i]), count + 1
+    return sizes[min((count + skip) // 2, count - 1)] if count else 0.0
+
+
+@kernel
+def find_inliers(
+    x: Floats, active: Ints, response: Floats, usable: Bools, moved: Bools, floor: float, keep: Floats
+) -> float:
+    """Set `keep` (k,) to 1 for `usable` rows that are no outliers, and return the residuals' scale.
+
+    `response` is the pilot's residual, so the Cauchy steps start from the pilot and a jump in a factor has
+    no chance to drag the fit onto itself. The scale is taken where the target `moved`: a thin target's
+    zeros would make every trade an outlier. It skips the m residuals that m coefficients can zero.
+    """
+    residual, scale = response, 0.0
+    for step in range(ROBUST_STEPS + 1):
+        scale = ranked(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
+        if step == ROBUST_STEPS:
+            break
+        width = CAUCHY_WIDTH * max(scale, floor)
+        for i in range(len(keep)):
+            keep[i] = usable[i] / np.sqrt(1 + (residual[i] / width) ** 2)
+        residual = weighted_fit(x, active, response, keep)[1]
+    for i in range(len(keep)):
+        keep[i] = usable[i] and abs(residual[i]) <= OUTLIER_LEVEL * max(scale, floor)
+    return scale
+
+
+@kernel
+def project_out(basis: Floats, values: Floats, keep: Floats) -> Floats:
+    """values (k, p) on the kept rows, less their projection on the orthonormal `basis` (m, k)."""
+    rest = np.zeros(values.shape)
+    for i in range(len(keep)):
+        add_multiple(rest[i], keep[i], values[i])
+    for a in range(len(basis)):
+        overlap = np.zeros(values.shape[1])
+        for i in range(len(keep)):
+            add_multiple(overlap, basis[a, i], values[i])
+        for i in range(len(keep)):
+            add_multiple(rest[i], -basis[a, i], overlap)
+    return rest
