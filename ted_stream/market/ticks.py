@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 
 from ted_stream.arrays import Floats, Ints
 
+# In place of a price: the symbol's feed was lost at this time, so its price is unknown until its next tick.
+# It travels as a tick so that a recording, which holds nothing else, replays to the same increments.
+OUTAGE = -1e300
+
 
 @dataclass(frozen=True)
 class TickBatch:

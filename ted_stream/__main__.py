@@ -1,0 +1,3 @@
+from ted_stream.cli import main
+
+main()

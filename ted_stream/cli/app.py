@@ -1,0 +1,71 @@
+"""The list of commands, and how their errors reach the user."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from ted_stream import __version__
+from ted_stream.cli.terminal import printable
+from ted_stream.errors import InputError
+
+# Each is a function, or a group of commands, of that name in the module of that name.
+COMMANDS = ("demo", "replay", "inspect")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, removing drafts
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _application(arguments[0])(arguments, prog_name="ted-stream")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory; choose fewer --factors or targets, or a longer --every")
+
+
+def _application(first: str) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for name in [first] if first in COMMANDS else COMMANDS:
+        command = getattr(import_module(f"ted_stream.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ted-stream {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Which of many factors an asset is exposed to, by how much and how surely, while the market runs."""
+
+
+def _fail(message: str) -> NoReturn:
+    print("error:", os.linesep.join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(2)

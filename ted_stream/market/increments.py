@@ -1,0 +1,297 @@
+"""Marks to log increments, leaving out whatever is not a return over one stretch of trading."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats, Ints, State
+from ted_stream.compiled import kernel
+from ted_stream.market.durations import MINUTE, NEVER
+from ted_stream.market.hours import ONE_DAY
+from ted_stream.market.sampler import BAR, LOST, Flags, Marks, Records
+from ted_stream.market.sampling import Sampling
+
+INCREMENT_COUNTS = (
+    "increments",
+    "gaps (nights, breaks, outages) left out",
+    "intervals in which no price moved left out",
+    "intervals without a target or without a factor left out",
+    "returns of absent or stale symbols masked",
+    "sampled bad prints masked",
+    "splits or other outsized moves masked",
+)
+_ROWS, _GAPS, _STILL, _IDLE, _ABSENT, _BAD_PRINTS, _OUTSIZED = range(len(INCREMENT_COUNTS))
+
+# A return is outsized beyond both of these: a log move, and a multiple of the symbol's usual move.
+_OUTSIZED_MOVE, _OUTSIZED_MULTIPLE = 0.05, 20.0
+_SCALE_MEMORY = 50
+
+_MARKET = np.dtype(
+    [
+        ("marked", "<i8"),  # end of the last interval with a tick
+        ("moved", "<i8"),  # end of the last interval in which a price changed
+        ("resting", "?"),  # in a gap
+    ],
+    align=True,
+)
+_SYMBOL = np.dtype(
+    [
+        ("price", "<f8"),
+        ("scale", "<f8"),  # running mean of the absolute returns that are not zero
+        ("moves", "<i8"),
+        ("outsized", "<f8"),  # the last move, if it was outsized
+        ("silent", "<i8"),  # trading time since the last tick
+        ("unchanged", "<i8"),  # trading time since the price last changed
+        ("current", "?"),  # `price` is the price at the last grid point, so a return can start from it
+        ("echo", "?"),  # `price` has been repeated while the market was shut
+        ("bar", "?"),
+        ("stale", "?"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Increments:
+    """Log returns over (start, end], NaN where a symbol was absent. Factors come first, then targets."""
+
+    start: Ints
+    end: Ints
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.end)
+
+    def __getitem__(self, rows: slice | Bools) -> "Increments":
+        return Increments(self.start[rows], self.end[rows], self.values[rows])
+
+
+@dataclass(frozen=True)
+class Gap:
+    """No price moved between the grid points `since` and `time`, and no increment spans them."""
+
+    time: int
+    since: int
+
+
+@dataclass(frozen=True)
+class Staleness:
+    """While others traded, these symbols stopped ticking or moving (`stale`), or began again (`fresh`)."""
+
+    time: int
+    stale: tuple[str, ...]
+    fresh: tuple[str, ...]
+
+
+Notice = Gap | Staleness
+
+
+class Differencer:
+    """Applies the rules of docs/replay.md for gaps, stale symbols and outsized moves."""
+
+    def __init__(self, sampling: Sampling, symbols: tuple[str, ...], factors: int) -> None:
+        self._sampling, self._symbols, self._factors = sampling, symbols, factors
+        self._market = np.array([(NEVER, NEVER, True)], _MARKET)
+        self._book = np.zeros(len(symbols), _SYMBOL)
+        self._book["price"] = np.nan
+        self._counts = np.zeros(len(INCREMENT_COUNTS), np.int64)
+        self._absences = np.zeros(len(symbols), np.int64)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(zip(INCREMENT_COUNTS, self._counts.tolist(), strict=True))
+
+    @property
+    def absences(self) -> dict[str, int]:
+        """For each symbol, the increments from which it was absent."""
+        return dict(zip(self._symbols, self._absences.tolist(), strict=True))
+
+    @property
+    def stale(self) -> tuple[str, ...]:
+        return self._named(self._book["stale"])
+
+    def update(self, marks: Marks) -> tuple[Increments, list[Notice]]:
+        sampling, rows = self._sampling, len(marks)
+        values, keep = np.empty(marks.price.shape), np.zeros(rows, np.bool_)
+        gaps, turns = np.full(rows, NEVER), np.zeros(marks.price.shape, np.int8)
+        frozen = max(20 * sampling.every, 30 * MINUTE, sampling.stale_limit)
+        holes = sampling.stale is None and sampling.every >= MINUTE
+        _difference(
+            marks.start, marks.end, self._openings(marks), marks.price, marks.flags,
+            sampling.gap_limit, sampling.stale_limit, frozen, holes, self._factors,
+            self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
+        )  # fmt: skip
+        notices: list[Notice] = []
+        turned = turns.any(axis=1)
+        for row in np.flatnonzero((gaps != NEVER) | turned):
+            time = int(marks.end[row])
+            if gaps[row] != NEVER:
+                notices.append(Gap(time, int(gaps[row])))
+            if turned[row]:
+                notices.append(Staleness(time, self._named(turns[row] > 0), self._named(turns[row] < 0)))
+        return Increments(marks.start, marks.end, values)[keep], notices
+
+    def state(self) -> State:
+        return {name: getattr(self, f"_{name}").copy() for name in ("market", "book", "counts", "absences")}
+
+    def restore(self, state: State) -> None:
+        for name, value in self.state().items():
+            setattr(self, f"_{name}", state[name].astype(value.dtype))
+
+    def _named(self, chosen: Bools) -> tuple[str, ...]:
+        return tuple(self._symbols[column] for column in np.flatnonzero(chosen))
+
+    def _openings(self, marks: Marks) -> Ints:
+        """When each interval's session opened; NEVER where sessions play no part."""
+        hours = self._sampling.hours
+        if hours.calendar is None or self._sampling.daily or not len(marks):
+            return np.full(len(marks), NEVER)
+        first, last = hours.day_of(marks.end[0]), hours.day_of(marks.end[-1])
+        opens, closes = hours.sessions(first - ONE_DAY, last + ONE_DAY)
+        return opens[np.searchsorted(closes, marks.end)]
+
+
+@kernel
+def _difference(
+    start: Ints, end: Ints, opened: Ints, prices: Floats, flags: Flags,
+    gap: int, stale: int, frozen: int, holes: bool, factors: int,
+    markets: Records, book: Records, counts: Ints, absences: Ints,
+    values: Floats, keep: Bools, gaps: Ints, turns: Any,
+) -> None:  # fmt: skip
+    """Fill values and turns (rows, symbols), keep and gaps (rows,), updating the state in place."""
+    market = markets[0]
+    for row in range(len(end)):
+        if start[row] - gap >= market["marked"] or market["marked"] < opened[row]:
+            market["resting"] = True
+        elapsed = end[row] - (start[row] if market["resting"] else market["marked"])
+        market["marked"] = end[row]
+        if _any_moved(prices[row], book):
+            if market["resting"] and market["moved"] != NEVER:
+                gaps[row] = market["moved"]
+                counts[_GAPS] += 1
+            market["moved"] = end[row]
+        elif market["resting"] or end[row] - market["moved"] > max(stale, gap):
+            market["resting"] = True
+            for column in range(len(book)):
+                book[column]["echo"] |= prices[row, column] > 0
+            counts[_STILL] += 1
+            continue
+
+        for column in range(len(book)):
+            symbol = book[column]
+            if market["resting"] or flags[row, column] & LOST:
+                symbol["current"] = False
+            bar = holes and flags[row, column] & BAR != 0
+            values[row, column] = _step(symbol, prices[row, column], bar, elapsed, stale, frozen)
+            is_stale = symbol["silent"] > stale or symbol["unchanged"] > frozen
+            turns[row, column] = int(is_stale) - int(symbol["stale"])
+            symbol["stale"] = is_stale
+        if market["resting"]:
+            market["resting"] = False
+        elif market["moved"] < end[row]:
+            counts[_STILL] += 1
+        else:
+            keep[row] = _admit(values[row], factors, book, counts, absences)
+
+
+@kernel
+def _any_moved(prices: Floats, book: Records) -> bool:
+    for column in range(len(book)):  # noqa: SIM110 (numba has no generator expressions)
+        if prices[column] > 0 and prices[column] != book[column]["price"]:
+            return True
+    return False
+
+
+@kernel
+def _step(symbol: Any, price: float, bar: bool, elapsed: int, stale: int, frozen: int) -> float:
+    """One symbol's return over an interval in which its last tick was `price` (NaN for none)."""
+    ticked = price > 0
+    if ticked:
+        symbol["silent"], symbol["bar"] = 0, bar
+    else:
+        symbol["silent"] += elapsed
+        if symbol["bar"] or symbol["silent"] > stale:
+            symbol["current"] = False
+    if ticked and price != symbol["price"]:
+        value = np.log(price) - np.log(symbol["price"]) if symbol["current"] else np.nan
+        symbol["price"], symbol["unchanged"], symbol["echo"], symbol["current"] = price, 0, False, True
+        return float(value)
+    symbol["unchanged"] += elapsed
+    believed = symbol["unchanged"] <= frozen and not symbol["echo"]
+    value = 0.0 if symbol["current"] and believed else np.nan
+    symbol["current"] = believed and (ticked or symbol["current"])
+    return float(value)
+
+
+@kernel
+def _admit(values: Floats, factors: int, book: Records, counts: Ints, absences: Ints) -> bool:
+    """Whether a row of returns (symbols,) has a factor and a target; if so, mask its outsized moves."""
+    has_factor = has_target = suspect = False
+    for column in range(len(book)):
+        if not np.isnan(values[column]):
+            has_factor |= column < factors
+            has_target |= column >= factors
+            suspect |= abs(values[column]) > _OUTSIZED_MOVE
+    if not (has_factor and has_target):
+        counts[_IDLE] += 1
+        return False
+    typical, unrest = _cross_section(values, book) if suspect else (np.inf, 1.0)
+    for column in range(len(book)):
+        symbol, value = book[column], values[column]
+        if np.isnan(value):
+            absences[column] += 1
+            counts[_ABSENT] += 1
+        elif value != 0:
+            usual = symbol["scale"] * unrest if symbol["moves"] >= 5 else max(symbol["scale"], typical)
+            limit = max(_OUTSIZED_MOVE, _OUTSIZED_MULTIPLE * usual)
+            outsized = abs(value) > limit
+            if abs(value + symbol["outsized"]) < abs(symbol["outsized"]) / 4:  # the way back from a bad print
+                values[column], outsized = np.nan, False
+                counts[_OUTSIZED] -= 1
+                counts[_BAD_PRINTS] += 1
+            elif outsized:
+                values[column] = np.nan
+                counts[_OUTSIZED] += 1
+            symbol["outsized"] = value if outsized else 0.0
+            symbol["moves"] += 1
+            size = min(abs(value), limit / 4) if np.isnan(values[column]) else abs(value)
+            symbol["scale"] += (size - symbol["scale"]) / min(symbol["moves"], _SCALE_MEMORY)
+    counts[_ROWS] += 1
+    return True
+
+
+@kernel
+def _cross_section(values: Floats, book: Records) -> tuple[float, float]:
+    """The row's typical move, and how many times the usual that is (at least 1): a crash is no bad print."""
+    sizes, ratios, present, known = np.empty(len(book)), np.empty(len(book)), 0, 0
+    for column in range(len(book)):
+        size = abs(values[column])
+        if size > 0:
+            sizes[present] = size
+            present += 1
+        if size >= 0 and book[column]["scale"] > 0:
+            ratios[known] = size / book[column]["scale"]
+            known += 1
+    return _low_median(sizes[:present]), max(_low_median(ratios[:known]), 1.0)
+
+
+@kernel
+def _low_median(values: Floats) -> float:
+    """Reorders `values`; 0 for none. A selection, since np.sort takes seconds to compile."""
+    left, right, middle = 0, len(values) - 1, (len(values) - 1) // 2
+    while left < right:
+        pivot, i, j = values[middle], left, right
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while values[j] > pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        if j < middle:
+            left = i
+        if middle < i:
+            right = j
+    return float(values[middle]) if len(values) else 0.0

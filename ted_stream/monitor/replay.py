@@ -1,0 +1,184 @@
+"""Historical prices through the pipeline that a live run uses."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ted_stream.errors import InputError
+from ted_stream.market.hours import find_calendar
+from ted_stream.market.increments import Increments
+from ted_stream.market.periods import PeriodEnd, Step
+from ted_stream.market.sampler import Sampler
+from ted_stream.market.sampling import Duration
+from ted_stream.market.ticks import TickBatch
+from ted_stream.market.timeline import Timeline
+from ted_stream.monitor.core import new_stream
+from ted_stream.monitor.events import Event, Observer, PeriodReport
+from ted_stream.monitor.outputs import GrowingTable, Location, WholeTable
+from ted_stream.monitor.run import Run, Warn, log_warning
+from ted_stream.monitor.settings import Names, Settings
+from ted_stream.monitor.summary import Summary, Tally
+from ted_stream.monitor.table import as_frame
+from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
+
+Progress = Callable[[float], object]
+
+
+def replay(
+    data: Any,
+    targets: Names,
+    *,
+    factors: Names | None = None,
+    exclude: Names | None = None,
+    every: Duration = "5min",
+    period: Duration | int = "month",
+    method: str = "pooled",
+    calendar: str | None = None,
+    tz: str | None = None,
+    out: Location | None = None,
+    state: Location | None = None,
+    observers: Mapping[str, Observer] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate betas from prices, period by period, as `ted-stream replay` does.
+
+    Parameters
+    ----------
+    data
+        A file, folder or glob, a list of them, or a DataFrame of prices, wide or long.
+    targets, factors, exclude
+        Symbols. The factors default to all that are neither targets nor excluded.
+    every
+        The sampling interval, such as "30s".
+    period
+        "day", "week", "month", "quarter", "year", a duration, or a count of increments.
+    method
+        "pooled" or "paper".
+    calendar, tz
+        Trading hours, such as "XNYS"; the zone of stamps that state none, and of the periods.
+    out, state
+        A CSV, Parquet or JSON Lines file to write as well; a folder in which to carry on between runs.
+    observers
+        Followers of the run, such as alerts, by the names under which their state is saved.
+    **options
+        Any other flag of the command, with underscores: `window`, `max_gap`, `price_column`, ...
+
+    Returns
+    -------
+    A row for each period, target and factor. `attrs["counts"]` says what was dropped or masked.
+    """
+    reading = {each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options}
+    named = {"targets": targets, "factors": factors, "exclude": exclude, "every": every, "period": period}
+    choices = named | {"method": method, "calendar": calendar} | options
+    collector = _Collector()
+    with open_prices(data, ReadOptions(tz=tz, **reading), choices) as (source, settings):
+        summary = run_replay(source, settings, {"frame": collector, **(observers or {})}, out, state)
+    for warning in summary.warnings:
+        log_warning(warning)
+    frame = as_frame(collector.reports, settings.sampling.zone)
+    frame.attrs["counts"] = summary.counts
+    return frame
+
+
+@contextmanager
+def open_prices(
+    data: Any, reading: ReadOptions, choices: Mapping[str, Any], progress: Progress | None = None
+) -> Iterator[tuple[TickSource, Settings]]:
+    """Open files or a frame, and check `choices`, the arguments of `Settings.parse`, against them."""
+    # Opening may sort a large file, so whatever can be refused without the symbols is refused first.
+    new_stream(Settings.parse(**{**choices, "targets": "y", "factors": "x", "exclude": None}))
+    if choices.get("calendar"):
+        reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])
+    with open_ticks(data, reading, progress) as source:
+        yield source, Settings.parse(source.symbols, **{"zone": source.zone, **choices})
+
+
+def run_replay(
+    source: TickSource,
+    settings: Settings,
+    observers: Mapping[str, Observer],
+    out: Location | None = None,
+    state: Location | None = None,
+    *,
+    progress: Progress | None = None,
+    warn: Warn = log_warning,
+) -> Summary:
+    tally = Tally()
+    observers = {"tally": tally, **observers}
+    if out is not None:
+        table = GrowingTable(out, source.paths, resume=True) if state else WholeTable(out, source.paths)
+        observers = {"out": table, **observers}
+    with Run(settings, observers, state, bars=getattr(source, "bars", False), warn=warn) as run:
+        for ticks in _batches(source, run.settings, progress):
+            run.push(ticks)
+        run.finish()
+        stream = run.monitor.stream
+        summary = Summary.of(run.monitor.timeline, source.counts | run.counts, stream.counts, tally)
+        # A short history can still warm up a state.
+        if not tally.ready and not (state and stream.rows):
+            raise InputError(summary.why_no_estimate(settings, stream.window))
+    return summary
+
+
+def sample(
+    source: TickSource, settings: Settings, timeline: Timeline, progress: Progress | None = None
+) -> Iterator[Step]:
+    """All that a replay tells its estimator, without estimating."""
+    sampler = Sampler(settings.sampling, len(settings.symbols), bars=getattr(source, "bars", False))
+    for ticks in _batches(source, settings, progress):
+        for marks in sampler.push(ticks):
+            yield from timeline.update(marks)[0]
+    for marks in sampler.finish():
+        yield from timeline.update(marks)[0]
+    yield from timeline.periods.finish()
+
+
+@dataclass(frozen=True)
+class SampledPeriod:
+    """One period's increments, indexed by their ends; NaN where a symbol was absent."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    complete: bool
+    expected: int  # the length from which a replay takes its window
+    X: pd.DataFrame
+    Y: pd.DataFrame
+
+
+def sampled_periods(source: TickSource, settings: Settings) -> Iterator[SampledPeriod]:
+    zone, factors = settings.sampling.zone, len(settings.factors)
+    parts: list[Increments] = []
+    expected = 0
+    for step in sample(source, settings, Timeline(settings.sampling, settings.factors, settings.targets)):
+        if isinstance(step, Increments):
+            parts.append(step)
+        elif isinstance(step, PeriodEnd):
+            times = pd.to_datetime(np.concatenate([part.end for part in parts]), utc=True).tz_convert(zone)
+            frame = pd.DataFrame(np.concatenate([part.values for part in parts]), times, settings.symbols)
+            start, end = (pd.Timestamp(time, tz="UTC").tz_convert(zone) for time in (step.start, step.end))
+            parts = []
+            yield SampledPeriod(
+                start, end, step.complete, expected, frame.iloc[:, :factors], frame.iloc[:, factors:]
+            )
+        else:
+            expected = step.rows
+
+
+def _batches(source: TickSource, settings: Settings, progress: Progress | None) -> Iterator[TickBatch]:
+    for ticks in source.batches(settings.symbols):
+        yield ticks
+        if progress is not None:
+            progress(source.fraction)
+
+
+class _Collector(Observer):
+    def __init__(self) -> None:
+        self.reports: list[PeriodReport] = []
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, PeriodReport) and (event.provisional or not event.repeated):
+            self.reports.append(replace(event, estimates={}))

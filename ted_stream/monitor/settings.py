@@ -1,0 +1,128 @@
+"""Everything that decides a run's betas."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError, unknown_name
+from ted_stream.market.sampling import Duration, Sampling
+
+Names = str | Iterable[str]
+
+MOST_FACTORS = 20_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Build it with `parse`. Ticks and increments list the symbols in the order of `symbols`."""
+
+    factors: tuple[str, ...]
+    targets: tuple[str, ...]
+    sampling: Sampling
+    method: str = "pooled"
+    window: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # further arguments of Stream
+
+    @classmethod
+    def parse(
+        cls,
+        known: Collection[str] | None = None,
+        *,
+        targets: Names = (),
+        factors: Names | None = None,
+        exclude: Names | None = None,
+        every: Duration = "5min",
+        period: Duration | int = "month",
+        zone: str | None = None,
+        calendar: str | None = None,
+        max_gap: Duration | None = None,
+        stale: Duration | None = None,
+        method: str = "pooled",
+        window: int | None = None,
+        **options: Any,
+    ) -> "Settings":
+        """Check settings as users give them. `known` lists the source's symbols, if it can."""
+        sampling = Sampling.parse(every, period, zone, calendar, max_gap, stale)
+        chosen = _choose(known, targets, factors, exclude)
+        if options.get("solver") == "simplex":
+            del options["solver"]
+        if isinstance(options.get("truncation"), bool):
+            options["truncation"] = "running" if options["truncation"] else None
+        if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
+            raise InputError(f"a period has {sampling.period} increments and a window needs {window}")
+        return cls(*chosen, sampling, method, window, options)
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.factors + self.targets
+
+    def differences(self, saved: "Settings") -> list[str]:
+        """How these settings differ from saved ones, in words. The order of symbols does not count."""
+        found = []
+        for role, now, then in (
+            ("factors", self.factors, saved.factors),
+            ("targets", self.targets, saved.targets),
+        ):
+            for change, names in (("gain", set(now) - set(then)), ("lose", set(then) - set(now))):
+                if names:
+                    found.append(f"the {role} would {change} {listed(sorted(names))}")
+        given, before = self._describe(), saved._describe()
+        for flag in given | before:
+            new, old = ("not set" if each.get(flag) is None else each[flag] for each in (given, before))
+            if new != old:
+                found.append(f"{flag} was {old} and is now {new}")
+        return found
+
+    def state(self) -> State:
+        return asdict(self)
+
+    @classmethod
+    def from_state(cls, state: State) -> "Settings":
+        names = tuple(state["factors"]), tuple(state["targets"])
+        return cls(*names, Sampling(**state["sampling"]), state["method"], state["window"], state["options"])
+
+    def _describe(self) -> dict[str, object]:
+        model = {"method": self.method, "window": self.window, **self.options}
+        return self.sampling.describe() | {f"--{name.replace('_', '-')}": model[name] for name in model}
+
+
+def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _choose(
+    known: Collection[str] | None, targets: Names, factors: Names | None, exclude: Names | None
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    explained, unwanted = _names(targets, known), set(_names(exclude or (), known))
+    if not explained:
+        among = f", among {listed(list(known))}" if known else ""
+        raise InputError(f"name at least one target with --target{among}")
+    if factors is None and known is None:
+        raise InputError("name the factors with --factors")
+    if factors is None:
+        unwanted.update(explained)
+    explaining = tuple(
+        name for name in (known or () if factors is None else _names(factors, known)) if name not in unwanted
+    )
+    if both := sorted(set(explaining) & set(explained)):
+        raise InputError(f"{listed(both)} cannot be both a target and a factor: it would explain itself")
+    if not explaining:
+        raise InputError(f"no symbol is left to be a factor of {listed(explained)}")
+    if len(explaining) > MOST_FACTORS:
+        raise InputError(
+            f"{len(explaining):,} factors are more than the limit of {MOST_FACTORS:,}; choose with --factors"
+        )
+    return explaining, explained
+
+
+def _names(given: Names, known: Collection[str] | None) -> tuple[str, ...]:
+    """Names without repeats. Commas separate them, except in a name that the source has."""
+    spellings = set(known or ())
+    names: list[str] = []
+    for item in map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]):
+        names += [item] if item in spellings else [part.strip() for part in item.split(",") if part.strip()]
+    for name in names:
+        if known is not None and name not in spellings:
+            raise unknown_name("symbol", name, known)
+    return tuple(dict.fromkeys(names))
