@@ -5,7 +5,14 @@ import numpy as np
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel, spread
 from ted_stream.estimator.pooled.local import LocalFits
-from ted_stream.estimator.pooled.regression import COLLINEAR, dot, orthonormalise, project_out, ranked
+from ted_stream.estimator.pooled.regression import (
+    COLLINEAR,
+    add_multiple,
+    dot,
+    orthonormalise,
+    project_out,
+    ranked,
+)
 from ted_stream.estimator.pooled.rows import Rows
 
 # A factor's divisor is kept above this share of its expected value: a window in which the factor had
@@ -18,8 +25,11 @@ QUIETEST_WINDOW = 0.25
 MOST_ADDED_VARIANCE = 2.0
 
 
-def debias(rows: Rows, fits: LocalFits, columns: Floats) -> tuple[Floats, Floats]:
-    """Debiased betas and their variances, (T, p). A variance is infinite where the window tells nothing."""
+def debias(rows: Rows, fits: LocalFits, columns: Floats, bounce: Floats) -> tuple[Floats, Floats]:
+    """Debiased betas and their variances, (T, p). A variance is infinite where the window tells nothing.
+
+    `bounce` (T,) is the correlation of each target's successive residuals, which is whitened away.
+    """
     observed = ~(rows.absent | rows.jump)
     z = np.where(observed, rows.truncated @ columns.T, 0.0)
     exposure = observed.mean(axis=0) * ((rows.x != 0) & observed).any(axis=0)
@@ -29,12 +39,31 @@ def debias(rows: Rows, fits: LocalFits, columns: Floats) -> tuple[Floats, Floats
     def work(start: int, stop: int) -> None:
         for t in fitted[start:stop]:
             active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
-            _debias(
-                rows.truncated, z, exposure, active, keep, residual, fits.rounding[t], beta[t], variance[t]
-            )
+            x, blends, residual = _whiten(rows.truncated, z, residual, keep, bounce[t])
+            _debias(x, blends, exposure, active, keep, residual, fits.rounding[t], beta[t], variance[t])
 
     spread(work, len(fitted))
     return beta, variance
+
+
+@kernel
+def _whiten(
+    x: Floats, z: Floats, residual: Floats, keep: Floats, bounce: float
+) -> tuple[Floats, Floats, Floats]:
+    """x, z (k, p) and the residual (k,), filtered to undo a correlation `bounce` between successive kept rows."""
+    if bounce == 0:
+        return x, z, residual
+    white_x, white_z, white = np.zeros(x.shape), np.zeros(z.shape), np.zeros(len(keep))
+    root = 1.0
+    for i in range(len(keep)):  # forward substitution with the Cholesky factor of a tridiagonal matrix
+        link = bounce * keep[i] * keep[i - 1] / root if i else 0.0
+        root = np.sqrt(1 - link**2)
+        own, carried = keep[i] / root, link / root
+        white[i] = own * residual[i] - carried * white[i - 1]
+        for values, filtered in ((x, white_x), (z, white_z)):
+            add_multiple(filtered[i], own, values[i])
+            add_multiple(filtered[i], -carried, filtered[i - 1])
+    return white_x, white_z, white
 
 
 @kernel
@@ -55,6 +84,11 @@ def _debias(
     free_rows = dot(keep, keep) - len(active)
     if free_rows < 1:
         return
+    residual = residual.copy()
+    for a, j in enumerate(active):  # whitening moves the refit
+        beta[j] += dot(influence[a], residual)
+    for a in range(len(basis)):
+        add_multiple(residual, -dot(basis[a], residual), basis[a])
     z_rest = project_out(basis, z, keep)
     noise = _row_variances(basis, keep, residual, rounding)
     size, left, divisor, score, sandwich = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
@@ -82,7 +116,7 @@ def _debias(
     for a, j in enumerate(active):
         refit_variance = dot(influence[a], influence[a])
         if refit_variance > 0:
-            weight = min(1 / expected, np.sqrt(MOST_ADDED_VARIANCE * refit_variance / max(left[j], 1e-300)))
+            weight = min(1 / expected, MOST_ADDED_VARIANCE * expected * refit_variance / max(left[j], 1e-300))
             beta[j] += weight * score[j]
             variance[j] = 0.0
             for i in range(k):

@@ -11,6 +11,7 @@ from ted_stream.compiled import kernel, spread
 from ted_stream.estimator.pooled.moments import each_times
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
+    add_multiple,
     dot,
     find_inliers,
     orthonormalise,
@@ -30,8 +31,8 @@ NEWCOMER_RISK = 0.05
 SHORTLIST = 8  # factors offered to the Dantzig selector in each round, by partial correlation
 # A factor that moved this little in the window, as a share of its usual squares, cannot be refitted there.
 QUIETEST_FACTOR = 0.05
-# A window's residual scale is kept above this share of the recent one, lest a lucky fit reject good rows.
-SCALE_FLOOR = 0.7
+# Screening sees residuals cut back to this many deviations, so that an unnoticed jump hides no factor.
+CLIP = 2.0
 # Residuals under this share of the target's scale are rounding error.
 ROUNDING = 1e-9
 
@@ -49,9 +50,19 @@ class LocalFits:
 
 
 def fit_locally(
-    rows: Rows, pilot: Floats, inverse_scale: Floats, recent_scale: Floats, solver: str, counts: Counter[str]
+    rows: Rows,
+    pilot: Floats,
+    inverse_scale: Floats,
+    recent_scale: Floats,
+    novelty: Floats,
+    solver: str,
+    counts: Counter[str],
 ) -> LocalFits:
-    """Fit all targets from their pilots (T, p) and recent residual scales (T,)."""
+    """Fit all targets from their pilots (T, p) and recent residual scales (T,).
+
+    `novelty` (T,) is this window's share of the target's pooled rows. While it is large the pilot is apt
+    to lack factors, which biases the others, and newcomers are let in more freely.
+    """
     n_targets, k = rows.y.shape
     present = ~np.isnan(rows.y) & rows.x.any(axis=1)
     y, usable = np.where(present, rows.y, 0.0), present.sum(axis=1)
@@ -73,7 +84,7 @@ def fit_locally(
         fitted=usable >= FEWEST_ROWS,
     )
     response = y - each_times(pilot, rows.x.T)
-    floor = np.maximum(SCALE_FLOOR * recent_scale, fits.rounding)
+    robust = response.copy()
     width = min(SHORTLIST, len(eligible))
     shortlist, cross = np.zeros((n_targets, width), np.int64), np.zeros((n_targets, width))
     gram = np.zeros((n_targets, width, width))
@@ -81,16 +92,21 @@ def fit_locally(
     def refit(start: int, stop: int) -> None:
         for t in waiting[start:stop]:
             active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
-            fits.scale[t], change = _refit(
-                rows.x, rows.jump, active, y[t], response[t], present[t], floor[t], keep, residual
+            usable, moved = _usable_rows(rows.jump, active, y[t], present[t])
+            fits.scale[t] = find_inliers(
+                rows.x, active, response[t], usable, moved, recent_scale[t], fits.rounding[t], keep, robust[t]
             )
-            fits.beta[t, active] = pilot[t, active] + change
-            _screen(rows.truncated, eligible, active, keep, residual, shortlist[t], gram[t], cross[t])
+            change, left = weighted_fit(rows.x, active, response[t], keep)
+            fits.beta[t, active], residual[:] = pilot[t, active] + change, left * keep
+            limit = CLIP * fits.scale[t]
+            _screen(rows.truncated, eligible, active, keep, robust[t], limit, shortlist[t], gram[t], cross[t])
 
     waiting = np.flatnonzero(fits.fitted)
     while len(waiting):
         spread(refit, len(waiting))
-        level = _chance_correlation(fits.keep[waiting].sum(axis=1) - fits.size[waiting], eligible.sum())
+        free_rows = fits.keep[waiting].sum(axis=1) - fits.size[waiting]
+        risk = np.maximum(NEWCOMER_RISK, novelty[waiting] ** 2)
+        level = _chance_correlation(free_rows, risk / max(eligible.sum(), 1))
         # The selector's answer is zero unless some correlation passes the level.
         hopeful = (np.abs(cross[waiting, 0]) > level) & (fits.size[waiting] < room[waiting])
         hopeful &= np.abs(fits.residual[waiting]).max(axis=1) > fits.rounding[waiting]
@@ -105,26 +121,16 @@ def fit_locally(
     return fits
 
 
-def _chance_correlation(free_rows: Floats, n_factors: int) -> Floats:
-    """The partial correlation that one of `n_factors` unrelated factors passes with chance NEWCOMER_RISK."""
+def _chance_correlation(free_rows: Floats, risk: Floats) -> Floats:
+    """The partial correlation that an unrelated factor passes, either way, with chance `risk`."""
     freedom = np.maximum(free_rows - 1, 1)
-    t = stdtrit(freedom, 1 - NEWCOMER_RISK / (2 * max(n_factors, 1)))
+    t = stdtrit(freedom, 1 - risk / 2)
     return np.where(free_rows > 2, t / np.sqrt(t**2 + freedom), np.inf)
 
 
 @kernel
-def _refit(
-    x: Floats,
-    jump: Bools,
-    active: Ints,
-    y: Floats,
-    response: Floats,
-    present: Bools,
-    floor: float,
-    keep: Floats,
-    residual: Floats,
-) -> tuple[float, Floats]:
-    """Fill `keep` and `residual` (k,); return the residual scale and the change (m,) to the pilot.
+def _usable_rows(jump: Bools, active: Ints, y: Floats, present: Bools) -> tuple[Bools, Bools]:
+    """The rows (k,) to fit on, and those of them in which the target moved.
 
     A row in which a refitted factor jumps is left out whole, whether or not the target jumped with it.
     """
@@ -136,11 +142,7 @@ def _refit(
     for i in range(len(y)):
         usable[i] |= present[i] and count < len(active) + 2
         moved[i] = usable[i] and y[i] != 0
-    scale = find_inliers(x, active, response, usable, moved, floor, keep)
-    change, left = weighted_fit(x, active, response, keep)
-    for i in range(len(y)):
-        residual[i] = left[i] * keep[i]
-    return scale, change
+    return usable, moved
 
 
 @kernel
@@ -149,14 +151,20 @@ def _screen(
     eligible: Bools,
     active: Ints,
     keep: Floats,
-    residual: Floats,
+    robust: Floats,
+    limit: float,
     shortlist: Ints,
     gram: Floats,
     cross: Floats,
 ) -> None:
     """Fill the `shortlist` (s,), best first, and its partial correlations `gram` (s, s) and `cross` (s,)."""
     k, p = x.shape
-    rest = project_out(orthonormalise(x, active, keep)[0], x, keep)
+    basis, residual = orthonormalise(x, active, keep)[0], np.empty(k)
+    for i in range(k):
+        residual[i] = keep[i] * min(max(robust[i], -limit), limit)
+    for a in range(len(basis)):
+        add_multiple(residual, -dot(basis[a], residual), basis[a])
+    rest = project_out(basis, x, keep)
     size, left, score = np.zeros(p), np.zeros(p), np.zeros(p)
     for i in range(k):
         for j in range(p):

@@ -18,10 +18,8 @@ from ted_stream.estimator.pooled.local import FEWEST_ROWS, LocalFits, fit_locall
 from ted_stream.estimator.pooled.moments import MAIN, Moments
 from ted_stream.estimator.pooled.pilot import fit_pilots
 from ted_stream.estimator.pooled.precision import Precision
+from ted_stream.estimator.pooled.residuals import Residuals
 from ted_stream.estimator.pooled.rows import Leveller, Rows, preaverage
-
-# How fast the recent residual scale follows each window's, in logs so that one wild window is soon forgotten.
-SCALE_RATE = 0.3
 
 
 class PooledMethod:
@@ -61,7 +59,7 @@ class PooledMethod:
         self._precision = Precision(n_factors, precision, solver)
         self._hedge = Hedge(n_factors, n_targets)
         self._pilot = np.zeros((n_targets, n_factors))
-        self._residual_scale = np.zeros(n_targets)
+        self._residuals = Residuals(n_targets)
         self._window = 0  # rows in the last whole window
 
     def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
@@ -83,10 +81,11 @@ class PooledMethod:
         rows, makeweights = moments.impute(self._leveller.level(x, y))
         moments.add_factors(rows, makeweights, self._blocks(self._window))
         columns = self._precision.renew(moments, len(x), counts)
+        novelty = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(
-            rows, self._pilot, moments.inverse_scale, self._residual_scale, self._solver, counts
+            rows, self._pilot, moments.inverse_scale, self._residuals.scale, novelty, self._solver, counts
         )
-        beta, variance = debias(rows, fits, columns)
+        beta, variance = debias(rows, fits, columns, self._residuals.bounce)
         self._hedge.score(rows, fits.fitted)
         self._learn(rows, fits, gone, counts)
 
@@ -105,9 +104,8 @@ class PooledMethod:
         )
 
     def _learn(self, rows: Rows, fits: LocalFits, gone: np.ndarray, counts: Counter[str]) -> None:
-        moments, recent = self._moments, self._residual_scale
-        updated = np.where(recent > 0, recent ** (1 - SCALE_RATE) * fits.scale**SCALE_RATE, fits.scale)
-        self._residual_scale = np.where(fits.scale > 0, updated, recent)
+        moments = self._moments
+        self._residuals.update(fits)
         moments.add_targets(rows.truncated, fits.beta, fits.residual, fits.fitted)
         square = moments.square[MAIN] / moments.weight[MAIN]
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
@@ -145,7 +143,7 @@ class PooledMethod:
             "precision": self._precision.state(),
             "hedge": self._hedge.state(),
             "pilot": self._pilot,
-            "residual_scale": self._residual_scale,
+            "residuals": self._residuals.state(),
             "window": self._window,
         }
 
@@ -154,5 +152,5 @@ class PooledMethod:
         self._moments.restore(state["moments"])
         self._precision.restore(state["precision"])
         self._hedge.restore(state["hedge"])
-        self._pilot, self._residual_scale = state["pilot"], state["residual_scale"]
-        self._window = state["window"]
+        self._residuals.restore(state["residuals"])
+        self._pilot, self._window = state["pilot"], state["window"]

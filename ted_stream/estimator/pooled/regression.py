@@ -7,8 +7,11 @@ from ted_stream.compiled import kernel
 
 # A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
 OUTLIER_LEVEL = 4.0
-CAUCHY_WIDTH = 2.385  # 95% efficient for Gaussian residuals
+# The search for outliers is robust rather than efficient: a residual this many deviations out weighs a quarter.
+WIDTH = 2.0
 ROBUST_STEPS = 5
+# A window's residual scale is drawn up towards this share of the recent one, lest a lucky fit reject good rows.
+SCALE_FLOOR = 0.7
 MEDIAN_ABSOLUTE_NORMAL = 0.6745
 # A factor is not refitted in a window where the factors before it leave less than this share of its squares.
 COLLINEAR = 1e-4
@@ -84,25 +87,34 @@ def ranked(values: Floats, among: Bools, skip: int) -> float:
 
 @kernel
 def find_inliers(
-    x: Floats, active: Ints, response: Floats, usable: Bools, moved: Bools, floor: float, keep: Floats
+    x: Floats,
+    active: Ints,
+    response: Floats,
+    usable: Bools,
+    moved: Bools,
+    recent: float,
+    rounding: float,
+    keep: Floats,
+    start: Floats,
 ) -> float:
     """Set `keep` (k,) to 1 for `usable` rows that are no outliers, and return the residuals' scale.
 
-    `response` is the pilot's residual, so the Cauchy steps start from the pilot and a jump in a factor has
-    no chance to drag the fit onto itself. The scale is taken where the target `moved`: a thin target's
-    zeros would make every trade an outlier. It skips the m residuals that m coefficients can zero.
+    Geman-McClure steps go on from the residuals `start` (k,), which they update. At first these are the
+    pilot's, so a jump in a factor has no chance to drag the fit onto itself. The scale is taken where the
+    target `moved`, as a thin target's zeros would make every trade an outlier, and skips the m residuals
+    that m coefficients can zero.
     """
-    residual, scale = response, 0.0
-    for step in range(ROBUST_STEPS + 1):
-        scale = ranked(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
-        if step == ROBUST_STEPS:
-            break
-        width = CAUCHY_WIDTH * max(scale, floor)
+    residual = start
+    for _ in range(ROBUST_STEPS):
+        width = WIDTH * max(ranked(residual, moved, len(active) // 2) / MEDIAN_ABSOLUTE_NORMAL, rounding)
         for i in range(len(keep)):
-            keep[i] = usable[i] / np.sqrt(1 + (residual[i] / width) ** 2)
+            keep[i] = usable[i] / (1 + (residual[i] / width) ** 2)
         residual = weighted_fit(x, active, response, keep)[1]
+    scale = ranked(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
+    luckiest = 1 + 16 / max(len(keep) - len(active), 1)
+    limit = OUTLIER_LEVEL * max(scale, min(SCALE_FLOOR * recent, luckiest * scale), rounding)
     for i in range(len(keep)):
-        keep[i] = usable[i] and abs(residual[i]) <= OUTLIER_LEVEL * max(scale, floor)
+        keep[i], start[i] = usable[i] and abs(residual[i]) <= limit, residual[i]
     return scale
 
 
