@@ -1,3 +1,4 @@
 from ted_stream.cli import main
 
-main()
+if __name__ == "__main__":
+    main()

@@ -22,6 +22,7 @@ _FACTORS_SHOWN, _FACTORS_ON_A_LINE = 20, 5
 class BetaPrinter(Observer):
     """A table for each target; with many targets, a line for each."""
 
+    periods_only = True
     _monitor: "Monitor | None" = None
 
     def attach(self, monitor: "Monitor") -> None:

@@ -2,15 +2,17 @@
 
 from functools import partial
 
-from ted_stream.cli.flags import METHOD, RUNNING, SAMPLING, Given, flags, use_threads
+from ted_stream.cli.flags import METHOD, RUNNING, SAMPLING, Flag, Given, flags, use_threads
 from ted_stream.cli.reading import Files, reading_flags
 from ted_stream.cli.terminal import progress_bar, say, warn
 from ted_stream.sources.files import ReadOptions
 
+_CLUSTER = {"cluster": Flag(str, "local|ADDRESS", "Split the targets over Dask workers.")}
+
 
 @reading_flags
 @flags("choices", SAMPLING | METHOD)
-@flags("running", RUNNING)
+@flags("running", RUNNING | _CLUSTER)
 def replay(files: Files, *, choices: Given, running: Given, reading: ReadOptions) -> None:
     """Estimate betas from files of ticks or bars, period by period."""
     from ted_stream.cli.betas import BetaPrinter, show_summary
@@ -29,6 +31,7 @@ def replay(files: Files, *, choices: Given, running: Given, reading: ReadOptions
             {"terminal": BetaPrinter()},
             running.get("out"),
             running.get("state"),
+            cluster=running.get("cluster"),
             progress=partial(show, "Replaying"),
             warn=warn,
         )

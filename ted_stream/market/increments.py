@@ -123,7 +123,7 @@ class Differencer:
             self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
         )  # fmt: skip
         notices: list[Notice] = []
-        turned = turns.any(axis=1)
+        turned = np.count_nonzero(turns, axis=1) > 0
         for row in np.flatnonzero((gaps != NEVER) | turned):
             time = int(marks.end[row])
             if gaps[row] != NEVER:

@@ -61,8 +61,9 @@ class Periods:
     @property
     def current(self) -> tuple[int, int | None, int] | None:
         """The open period's start, its end (None for a count of increments) and its increments so far."""
-        period = self._period
-        return period and (period.start, None if self._count else period.end, period.rows)
+        if (period := self._period) is None:
+            return None
+        return (period.start, None if self._count else period.end, period.rows)
 
     def update(self, rows: Increments, until: int) -> list[Step]:
         """Take increments, knowing that no others will end at or before `until`."""

@@ -1,9 +1,9 @@
 """What a monitor tells its observers."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ted_stream.arrays import Floats, Ints, State
 from ted_stream.estimator.events import WindowClosed
@@ -29,7 +29,7 @@ class PeriodReport:
     stderr: Floats
     increments: Ints
     rows: int  # increments sampled in the period
-    estimates: Mapping[Hashable, "Estimate"]
+    estimates: Mapping[Any, "Estimate"]
     provisional: bool = False  # the period stays open in the saved state, and will be reported again
     repeated: bool = False  # a complete, provisional report has already said the same
 
@@ -39,6 +39,8 @@ Event = WindowClosed | PeriodReport | Gap | Staleness
 
 class Observer:
     """Follows a monitor, on the thread that estimates. Override what you need."""
+
+    periods_only = False  # it needs neither windows nor the stream, so it can follow a cluster
 
     def attach(self, monitor: "Monitor") -> None:
         """Called first. `restore` follows if the checkpoint holds a state under this observer's name."""

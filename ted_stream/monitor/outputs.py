@@ -51,6 +51,8 @@ def writing(path: Location) -> Iterator[None]:
 
 
 class _Table(Observer):
+    periods_only = True
+
     def __init__(self, path: Location, inputs: Iterable[Location] = ()) -> None:
         self.path = check_destination(path, inputs)
         if Path(path).suffix.lower() not in _FORMATS:

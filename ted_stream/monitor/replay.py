@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from ted_stream.market.sampler import Sampler
 from ted_stream.market.sampling import Duration
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
-from ted_stream.monitor.core import new_stream
+from ted_stream.monitor.core import EngineMaker
+from ted_stream.monitor.engine import LocalEngine
 from ted_stream.monitor.events import Event, Observer, PeriodReport
 from ted_stream.monitor.outputs import GrowingTable, Location, WholeTable
 from ted_stream.monitor.run import Run, Warn, log_warning
@@ -41,6 +43,7 @@ def replay(
     tz: str | None = None,
     out: Location | None = None,
     state: Location | None = None,
+    cluster: Any = None,
     observers: Mapping[str, Observer] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -62,6 +65,8 @@ def replay(
         Trading hours, such as "XNYS"; the zone of stamps that state none, and of the periods.
     out, state
         A CSV, Parquet or JSON Lines file to write as well; a folder in which to carry on between runs.
+    cluster
+        Split the targets over Dask workers: "local", a scheduler's address, or a `distributed.Client`.
     observers
         Followers of the run, such as alerts, by the names under which their state is saved.
     **options
@@ -76,7 +81,8 @@ def replay(
     choices = named | {"method": method, "calendar": calendar} | options
     collector = _Collector()
     with open_prices(data, ReadOptions(tz=tz, **reading), choices) as (source, settings):
-        summary = run_replay(source, settings, {"frame": collector, **(observers or {})}, out, state)
+        followers = {"frame": collector, **(observers or {})}
+        summary = run_replay(source, settings, followers, out, state, cluster=cluster)
     for warning in summary.warnings:
         log_warning(warning)
     frame = as_frame(collector.reports, settings.sampling.zone)
@@ -90,7 +96,8 @@ def open_prices(
 ) -> Iterator[tuple[TickSource, Settings]]:
     """Open files or a frame, and check `choices`, the arguments of `Settings.parse`, against them."""
     # Opening may sort a large file, so whatever can be refused without the symbols is refused first.
-    new_stream(Settings.parse(**{**choices, "targets": "y", "factors": "x", "exclude": None}))
+    stand_ins: dict[str, Any] = {"targets": "y", "factors": "x", "exclude": None}
+    LocalEngine(Settings.parse(**{**choices, **stand_ins}))
     if choices.get("calendar"):
         reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])
     with open_ticks(data, reading, progress) as source:
@@ -104,6 +111,7 @@ def run_replay(
     out: Location | None = None,
     state: Location | None = None,
     *,
+    cluster: Any = None,
     progress: Progress | None = None,
     warn: Warn = log_warning,
 ) -> Summary:
@@ -112,15 +120,18 @@ def run_replay(
     if out is not None:
         table = GrowingTable(out, source.paths, resume=True) if state else WholeTable(out, source.paths)
         observers = {"out": table, **observers}
-    with Run(settings, observers, state, bars=getattr(source, "bars", False), warn=warn) as run:
+    with (
+        _engine(cluster, settings) as maker,
+        Run(settings, observers, state, bars=getattr(source, "bars", False), warn=warn, engine=maker) as run,
+    ):
         for ticks in _batches(source, run.settings, progress):
             run.push(ticks)
         run.finish()
-        stream = run.monitor.stream
-        summary = Summary.of(run.monitor.timeline, source.counts | run.counts, stream.counts, tally)
+        engine = run.monitor.engine
+        summary = Summary.of(run.monitor.timeline, source.counts | run.counts, engine.counts, tally)
         # A short history can still warm up a state.
-        if not tally.ready and not (state and stream.rows):
-            raise InputError(summary.why_no_estimate(settings, stream.window))
+        if not tally.ready and not (state and summary.increments):
+            raise InputError(summary.why_no_estimate(settings, engine.window))
     return summary
 
 
@@ -168,6 +179,17 @@ def sampled_periods(source: TickSource, settings: Settings) -> Iterator[SampledP
             expected = step.rows
 
 
+@contextmanager
+def _engine(cluster: Any, settings: Settings) -> Iterator[EngineMaker]:
+    if cluster is None:
+        yield LocalEngine
+        return
+    from ted_stream.monitor.cluster import ClusterEngine, connect
+
+    with connect(cluster, len(settings.targets)) as client:
+        yield partial(ClusterEngine, client)
+
+
 def _batches(source: TickSource, settings: Settings, progress: Progress | None) -> Iterator[TickBatch]:
     for ticks in source.batches(settings.symbols):
         yield ticks
@@ -176,6 +198,8 @@ def _batches(source: TickSource, settings: Settings, progress: Progress | None) 
 
 
 class _Collector(Observer):
+    periods_only = True
+
     def __init__(self) -> None:
         self.reports: list[PeriodReport] = []
 

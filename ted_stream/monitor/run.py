@@ -13,7 +13,8 @@ from ted_stream.market.durations import NEVER
 from ted_stream.market.sampler import Marks, Sampler
 from ted_stream.market.ticks import TickBatch
 from ted_stream.monitor.checkpoints import Checkpoints
-from ted_stream.monitor.core import Monitor
+from ted_stream.monitor.core import EngineMaker, Monitor
+from ted_stream.monitor.engine import LocalEngine
 from ted_stream.monitor.events import Observer
 from ted_stream.monitor.journal import Journal
 from ted_stream.monitor.outputs import Location
@@ -48,13 +49,14 @@ class Run:
         *,
         bars: bool = False,
         warn: Warn = log_warning,
+        engine: EngineMaker = LocalEngine,
     ) -> None:
         self._checkpoints: Checkpoints | None = None
         self._journal: Journal | None = None
         with ExitStack() as stack:
             saved = None if state is None else self._open(state, settings, stack, warn)
             self.settings = settings if saved is None else Settings.from_state(saved["settings"])
-            self.monitor = Monitor(self.settings, saved)
+            self.monitor = Monitor(self.settings, saved, engine)
             self._open_interval: State | None = saved and saved["sampler"]
             self._checkpointed = self.monitor.timeline.until
             self._due, self._unsaved_bytes = monotonic() + _CHECKPOINT_SECONDS, 0

@@ -10,12 +10,14 @@ from ted_stream.market.timeline import Timeline
 from ted_stream.monitor.events import Event, Observer, PeriodReport
 from ted_stream.monitor.settings import Settings, listed
 
-_TICKS, _, _, _OUTSIDE, *_ = TICK_COUNTS
-_ROWS, _GAPS, _STILL, _IDLE, *_ = INCREMENT_COUNTS
+_TICKS, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[3]
+_ROWS, _GAPS, _STILL, _IDLE = INCREMENT_COUNTS[:4]
 
 
 class Tally(Observer):
     """This run's periods."""
+
+    periods_only = True
 
     def __init__(self) -> None:
         self.periods = self.ready = self.longest = 0
@@ -44,6 +46,10 @@ class Summary:
         return cls(dict(counts), dict(estimator), absent, tally)
 
     @property
+    def increments(self) -> int:
+        return self.counts[_ROWS]
+
+    @property
     def warnings(self) -> list[str]:
         counts, found = self.counts, []
         if self.absent:
@@ -57,7 +63,7 @@ class Summary:
                 "Choose a longer one (ted-stream inspect suggests one), or bridge the gaps with --max-gap"
             )
         if counts[_IDLE] > counts[_ROWS]:
-            found.append("targets and factors seldom or never trade at the same time; check their zones")
+            found.append("targets and factors seldom trade at the same time; check their zones")
         if self.tally.ready < self.tally.periods:
             empty = self.tally.periods - self.tally.ready
             found.append(
