@@ -26,29 +26,39 @@ from ted_stream.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+
 # Waking a thread and passing the GIL back and forth costs tens of microseconds.
 _WORTH_SHARING = 400e-6
 _SHORTEST_SLICE = 100e-6
 
+_threads: int | None = None
+_seconds_per_item: dict[object, float] = {}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cached on disk, without the GIL. Sums may be reordered; NaN and inf work."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return _cached(function)
 
 
 def bare_kernel(function: Function) -> Function:
-    """A kernel that cannot allocate, and so counts no references. Its arithmetic is done as written."""
-    return _compile(function, _nrt=False)
+    """A kernel that cannot allocate arrays, and so takes views without counting references."""
+    return _cached(function, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
-    """A part of a bare kernel. Python cannot call it, which makes it quicker to compile."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    """A part of a bare kernel, compiled once and copied to where it is called. Python cannot call it."""
+    compile_ = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(Function, compile_(function))
 
 
-def _compile(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+def inlined(function: Function) -> Function:
+    """A large part with one caller, compiled only there: each layer of calls optimises all below it again."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _cached(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
@@ -114,7 +124,7 @@ def _fingerprint(root: Callable[..., object]) -> bytes:
     return digest.digest()
 
 
-def _globals_used(function: Any) -> list[object]:
+def _globals_used(function: Any) -> list[Any]:
     """The globals that a function names, directly or as attributes of this package's modules."""
     codes = [function.__code__]
     for code in codes:
@@ -136,19 +146,21 @@ def _source_digest(path: str) -> bytes:
 
 def set_threads(count: int | None) -> None:
     """Use `count` threads from now on. None restores the default: TED_STREAM_THREADS, or the usable cores."""
+    global _threads
     if count is not None and (not isinstance(count, Integral) or count < 1):
         raise InputError(f"the number of threads must be a whole number of at least 1, not {count!r}")
-    _Pool.threads = None if count is None else int(count)
+    _threads = None if count is None else int(count)
 
 
 def get_threads() -> int:
     """How many threads `spread` may use, the calling one included."""
-    if _Pool.threads is None:
+    global _threads
+    if _threads is None:
         setting = os.environ.get("TED_STREAM_THREADS", "").strip()
         if setting and not (setting.isdecimal() and int(setting) > 0):
             raise InputError(f"TED_STREAM_THREADS must be a whole number of at least 1, not {setting!r}")
-        _Pool.threads = int(setting) if setting else _usable_cores()
-    return _Pool.threads
+        _threads = int(setting) if setting else _usable_cores()
+    return _threads
 
 
 def _usable_cores() -> int:
@@ -159,14 +171,9 @@ def _usable_cores() -> int:
     return cores
 
 
-class _Pool:
-    """The helper threads, started on first need and kept."""
-
-    threads: int | None = None
-    executor = staticmethod(cache(lambda helpers: ThreadPoolExecutor(helpers, "ted-stream")))
-
-
-_seconds_per_item: dict[object, float] = {}
+@cache
+def _executor(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, "ted-stream")
 
 
 def spread(work: Callable[[int, int], object], count: int, *, seconds: float | None = None) -> None:
@@ -221,7 +228,7 @@ def _share(work: Callable[[int, int], object], count: int, threads: int, shortes
     try:
         with suppress(RuntimeError):  # no thread can start, as at interpreter exit
             for _ in range(min(threads, len(slices)) - 1):
-                helpers.append(_Pool.executor(threads - 1).submit(copy_context().run, drain))
+                helpers.append(_executor(threads - 1).submit(copy_context().run, drain))
         drain()
     finally:
         # Only helpers already at work are awaited, so nested and concurrent calls cannot deadlock.
@@ -270,7 +277,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 def _forget_threads() -> None:
     """A forked child has its parent's pool and locks, but none of the threads."""
-    _Pool.executor.cache_clear()
+    _executor.cache_clear()
     _Blas.lock = threading.Lock()
 
 

@@ -1,115 +1,231 @@
-"""The parametric dual simplex."""
+"""The parametric dual simplex, which follows the piecewise linear solution down from b = 0."""
 
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, inlined
+from ted_stream.solvers.basis import (
+    ACCURATE,
+    Basis,
+    Side,
+    exchange,
+    move,
+    multiply_left,
+    refactorise,
+    seat,
+    settle,
+)
+from ted_stream.solvers.certificate import certify
+from ted_stream.solvers.ratios import dual_step, primal_step
+from ted_stream.solvers.status import CAPPED, FAILED, INFEASIBLE, SOLVED
+
+_WORN = 1e-11  # a residual at which the inverse is computed afresh
+_DOUBTFUL_PIVOT = 1e-6
+_NEARLY_THERE = 1e-9
 
 
-@kernel
-def _combine(gram: Floats, rows: Ints, weights: Floats, m: int, scale: Floats, out: Floats) -> float:
-    out[:] = 0.0
-    size = 0.0
-    for a in range(m):
-        row, weight = gram[rows[a]], weights[a]
-        size += abs(weight) * scale[rows[a]]
-        for j in range(len(out)):
-            out[j] += weight * row[j]
-    return size
+def trace_paths(
+    problems: tuple[Floats, Floats, Floats],
+    max_active: int,
+    answers: tuple[Floats, Floats, Floats, Ints],
+    start: int,
+    stop: int,
+) -> None:
+    """Solve the problems from `start` to `stop`: grams (m or 1, p, p), crosses (m, p), levels (m or 1, L).
+
+    Fills the answers: coef (m, L, p), which must come as zeros, and reached, error and status (m, L).
+    """
+    width = (max_active + 8) & -8 | 8  # rows an odd number of cache lines apart do not evict each other
+    short, long = np.zeros((max_active + 12, width)), np.empty((5, problems[1].shape[1]))
+    _trace_all(*problems, *answers, short, long, np.empty((2, width), np.int64), start, stop)
 
 
-@kernel
-def trace(gram: Floats, cross: Floats, levels: Floats, most: int, coef: Floats, reached: Floats) -> None:
-    p = len(cross)
-    n = min(most, p) + 1
-    inverse = np.zeros((n, n))
-    active, tight = np.zeros(n, np.int64), np.zeros(n, np.int64)
-    b, db, y, dy = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
-    sign, side, u = np.zeros(n), np.zeros(n), np.zeros(n)
-    r, dr, w, dw, scale = cross.copy(), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
-    level = levels[0]
-    for j in range(p):
-        scale[j] = np.sqrt(abs(gram[j, j]))
-        level = max(level, abs(cross[j]))
-    m = done = 0
-    for _ in range(50 * p + 1000):
-        for a in range(m):
-            db[a] = 0.0
-            for t in range(m):
-                db[a] += inverse[a, t] * side[t]
-        noise = 1e-12 * _combine(gram, active, db, m, scale, dr)
-        for t in range(m):
-            dr[tight[t]] = side[t]
-        step, leave, new, new_side = level - levels[done], -1, -1, 0.0
-        for j in range(p):
-            for s in (1.0, -1.0):
-                rate, slack = 1 - s * dr[j], max(level - s * r[j], 0.0)
-                if slack + 1e-11 * level < step * rate and rate > noise * scale[j]:
-                    step, new, new_side = slack / rate, j, s
-        for a in range(m):
-            if db[a] * sign[a] < 0 and -b[a] / db[a] < step:
-                step, leave, new = max(-b[a] / db[a], 0.0), a, -1
+@bare_kernel
+def _trace_all(
+    grams: Floats,
+    crosses: Floats,
+    levels: Floats,
+    coef: Floats,
+    reached: Floats,
+    error: Floats,
+    status: Ints,
+    short: Floats,
+    long: Floats,
+    factors: Ints,
+    start: int,
+    stop: int,
+) -> None:
+    """The work space is short (11 + n, >= n), whose last n rows hold the inverse; long (5, p); factors (2, n)."""
+    primal = Side(factors[0], short[0], short[1], short[2], short[3], long[0], long[1])
+    dual = Side(factors[1], short[4], short[5], short[6], short[7], long[2], long[3])
+    basis = Basis(short[11:], long[4], short[8], short[9], short[10])
+    for k in range(start, stop):
+        gram, grid = grams[min(k, len(grams) - 1)], levels[min(k, len(levels) - 1)]
+        if k == start or len(grams) > 1:
+            for j in range(len(gram)):
+                basis.scale[j] = np.sqrt(abs(gram[j, j]))
+        solved = 0
+        for careful in range(2):
+            solved, ending = _trace(
+                gram,
+                crosses[k],
+                grid,
+                basis,
+                primal,
+                dual,
+                careful > 0,
+                solved,
+                coef[k],
+                reached[k],
+                error[k],
+            )
+            for row in range(len(grid)):
+                status[k, row] = SOLVED if row < solved else ending
+            if ending != FAILED:
+                break
+
+
+@inlined
+def _trace(
+    gram: Floats,
+    cross: Floats,
+    levels: Floats,
+    basis: Basis,
+    primal: Side,
+    dual: Side,
+    careful: bool,
+    first: int,
+    coef: Floats,
+    reached: Floats,
+    error: Floats,
+) -> tuple[int, int]:
+    """One path, through levels[first:]. Returns how many levels are now solved, and the status of the rest.
+
+    A careful pass refines every direction, so that little error builds up, and then leaves the points alone:
+    on an ill-conditioned basis, refining them moves them off the other constraints.
+    """
+    direction_tolerance, point_tolerance = (0.0, _WORN) if careful else (ACCURATE, ACCURATE)
+    top = 0.0
+    for j in range(len(cross)):
+        top = max(top, abs(cross[j]))
+        primal.image[j] = dual.image[j] = 0.0
+    level, m, ending = top, 0, SOLVED
+    for row in range(first, len(levels)):
+        goal = levels[row]
+        if ending == SOLVED and goal < level:
+            level, m, ending = _descend(
+                gram, cross, basis, primal, dual, m, level, goal, top, direction_tolerance
+            )
+        if ending == FAILED:
+            return row, FAILED
+        _recompute(gram, cross, basis, primal, dual, m, level, point_tolerance)
+        # A singular gram meets level 0 only to within rounding, so a path may end a hair above its goal.
+        met = level - goal <= _NEARLY_THERE * top
+        while True:
+            residual = certify(cross, basis.scale, primal, dual, m, goal if met else level, top)
+            if residual < np.inf:
+                break
+            if not met or ending == SOLVED:
+                return row, FAILED
+            met = False
+        for filled in range(row, row + 1 if met else len(levels)):
+            reached[filled], error[filled] = goal if met else level, residual
+            for a in range(m):
+                coef[filled, primal.factor[a]] = primal.value[a]
+        if not met:
+            return row, ending
+    return len(levels), SOLVED
+
+
+@inlined
+def _descend(
+    gram: Floats,
+    cross: Floats,
+    basis: Basis,
+    primal: Side,
+    dual: Side,
+    m: int,
+    level: float,
+    goal: float,
+    top: float,
+    tolerance: float,
+) -> tuple[float, int, int]:
+    """Pivot from `level` down to `goal`. Returns the level reached, the size of the basis and a status."""
+    for _ in range(1000 + 100 * len(cross)):  # far more than a path takes, unless it cycles
+        _aim_primal(gram, basis, primal, dual, m, tolerance)
+        step, leaving, constraint, sign = primal_step(cross, basis.scale, primal, m, level, goal, top)
+        move(primal, m, step)
+        if leaving < 0:
+            return goal, m, SOLVED
         level -= step
+        seat(dual, m, constraint, sign, basis.scale[constraint], 0.0)
+        step, entering, released, wear = _aim_dual(gram, basis, primal, dual, m, leaving, tolerance)
+        if step == np.inf:
+            return level, m, INFEASIBLE
+        if leaving == len(basis.inverse) - 1 and released < 0:
+            return level, m, CAPPED
+        move(dual, max(m, leaving + 1), step)
+        m = exchange(gram, basis, primal, dual, m, leaving, entering, released)
+        if wear > _WORN:
+            refactorise(gram, basis, primal, dual, m)
+    return level, m, FAILED
+
+
+@inlined
+def _aim_primal(gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, tolerance: float) -> None:
+    """Find how the residuals move as the level falls."""
+    for k in range(m):
+        basis.goal[k] = dual.sign[k]
+    settle(gram, basis, m, primal, dual, False, primal.slope, m, primal.image_slope, tolerance)
+    for t in range(m):
+        primal.image_slope[dual.factor[t]] = dual.sign[t]
+
+
+@inlined
+def _aim_dual(
+    gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, leaving: int, tolerance: float
+) -> tuple[float, int, int, float]:
+    """Find the dual direction that frees place `leaving`. Returns its ratio test, and the inverse's wear."""
+    for k in range(m):
+        basis.goal[k] = 0.0
+    if leaving == m:
         for a in range(m):
-            b[a] += step * db[a]
-        for j in range(p):
-            r[j] -= step * dr[j]
-        if leave < 0 and new < 0:
-            level = reached[done] = levels[done]
-            for a in range(m):
-                coef[done, active[a]] = b[a]
-            done += 1
-            if done == len(levels):
-                return
-            continue
-        size = m
-        if new >= 0:
-            for t in range(m):
-                inverse[t, m] = inverse[m, t] = 0.0
-                for a in range(m):
-                    inverse[m, t] -= gram[new, active[a]] * inverse[a, t]
-            inverse[m, m], tight[m], side[m], sign[m], y[m], b[m] = 1.0, new, new_side, -new_side, 0.0, 0.0
-            leave, size = m, m + 1
-        for t in range(size):
-            dy[t] = -sign[leave] * inverse[leave, t]
-        noise = 1e-9 * _combine(gram, tight, dy, size, scale, dw)
+            basis.scratch[a] = gram[primal.factor[a], dual.factor[m]]
+        multiply_left(basis, m)
+        dual.slope[m] = dual.sign[m]
+        row, weight = basis.column, -dual.sign[m]
+    else:
+        row, weight = basis.inverse[leaving], -primal.sign[leaving]
+        basis.goal[leaving] = weight
+    for t in range(m):
+        dual.slope[t] = weight * row[t]
+    count, wear = max(m, leaving + 1), 0.0
+    while True:
+        size, residual = settle(
+            gram, basis, m, dual, primal, True, dual.slope, count, dual.image_slope, tolerance
+        )
+        wear = max(wear, residual)
         for a in range(m):
-            if a != leave:
-                dw[active[a]] = 0.0
-        step, enter, drop = np.inf, -1, -1
-        for j in range(p):
-            slack = max(1 - np.sign(dw[j]) * w[j], 0.0) + 1e-12
-            if slack < step * abs(dw[j]) and abs(dw[j]) > noise * scale[j]:
-                step, enter = slack / abs(dw[j]), j
-        for t in range(m):
-            if -dy[t] * side[t] * scale[tight[t]] > noise and -y[t] / dy[t] < step:
-                step, enter, drop = max(-y[t] / dy[t], 0.0), -1, t
-        if drop < 0 and (enter < 0 or size > most):
-            break
-        for t in range(size):
-            y[t] += step * dy[t]
-        for j in range(p):
-            w[j] += step * dw[j]
-        for a in range(size):
-            u[a] = inverse[a, drop] if drop >= 0 else 0.0
-            for t in range(size if drop < 0 else 0):
-                u[a] += inverse[a, t] * gram[enter, tight[t]]
-        for t in range(size):
-            inverse[leave, t] /= u[leave]
-        for a in range(size):
-            for t in range(size if a != leave else 0):
-                inverse[a, t] -= u[a] * inverse[leave, t]
-        if drop < 0:
-            active[leave], sign[leave], b[leave], m = enter, np.sign(dw[enter]), 0.0, size
-        else:
-            m = size - 1
-            active[leave], sign[leave], b[leave] = active[m], sign[m], b[m]
-            tight[drop], side[drop], y[drop] = tight[m], side[m], y[m]
-            for t in range(size):
-                inverse[leave, t] = inverse[m, t]
-            for a in range(m):
-                inverse[a, drop] = inverse[a, m]
-    for rest in range(done, len(levels)):
-        reached[rest] = level
-        for a in range(m):
-            coef[rest, active[a]] = b[a]
+            dual.image_slope[primal.factor[a]] = basis.goal[a]
+        step, entering, released, pivot = dual_step(basis.scale, dual, m, size)
+        if pivot > _DOUBTFUL_PIVOT or tolerance == 0.0:
+            return step, entering, released, wear
+        tolerance = 0.0  # refine the direction, to tell a small pivot from rounding error
+
+
+@inlined
+def _recompute(
+    gram: Floats,
+    cross: Floats,
+    basis: Basis,
+    primal: Side,
+    dual: Side,
+    m: int,
+    level: float,
+    tolerance: float,
+) -> None:
+    """Form both images afresh from gram, ridding the points of the error that the pivots left."""
+    for side, other, is_dual in ((primal, dual, False), (dual, primal, True)):
+        for k in range(m):
+            basis.goal[k] = primal.sign[k] if is_dual else cross[dual.factor[k]] - level * dual.sign[k]
+        settle(gram, basis, m, side, other, is_dual, side.value, m, side.image, tolerance)
