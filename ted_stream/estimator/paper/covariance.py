@@ -1,4 +1,4 @@
-"""A window's second moments. The built-in estimators reweight or average whole rows, which keeps y = x beta."""
+"""A window's second moments. The built-in estimators weigh or average whole rows, so y = x beta holds."""
 
 import math
 from collections.abc import Callable

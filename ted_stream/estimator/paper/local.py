@@ -63,7 +63,7 @@ class Local:
             raise unknown_name("local estimator", self.choice, LOCALS)
 
     def fit(self, folds: Folds, levels: Floats | None, counts: Counter[str]) -> tuple[Floats, Floats]:
-        """Coefficients (p,) at the best of `levels` (None: a grid that suits), and out-of-fold residuals (k,)."""
+        """Coefficients (p,) at the best of `levels` (None: its own grid), and out-of-fold residuals (k,)."""
         name = "own" if callable(self.choice) else self.choice
         penalty = name.removeprefix("adaptive_")
         ease = _pilot_sizes(folds) if penalty != name else np.ones_like(folds.crosses)

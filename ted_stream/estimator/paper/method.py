@@ -1,11 +1,11 @@
 """The paper's algorithm as a method of `Stream`."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
-from ted_stream.arrays import Bools, Floats, State
+from ted_stream.arrays import Floats, State
 from ted_stream.errors import unknown_name
 from ted_stream.estimator.method import Integral, WindowFit
 from ted_stream.estimator.paper.covariance import Covariance, CovarianceFunction, overlap, preaverage
@@ -14,9 +14,7 @@ from ted_stream.estimator.paper.precision import Precision, PrecisionFunction
 from ted_stream.estimator.paper.threshold import apply_threshold, choose_level, standard_units
 from ted_stream.estimator.paper.truncation import RunningTruncation
 from ted_stream.estimator.paper.tuning import C_H, Tuning, h_rate
-from ted_stream.estimator.paper.window import WindowSteps, moving
-
-FEWEST_ROWS = 3  # of a target or factor in a window: centring takes one, and cross-validation another
+from ted_stream.estimator.paper.window import WindowSteps
 
 
 class PaperMethod:
@@ -25,9 +23,11 @@ class PaperMethod:
     Parameters
     ----------
     c_lambda, c_tau, c_h
-        Fix the constant of the Dantzig, CLIME or threshold level, in place of the paper's rule for choosing it.
+        Fix the constant of the Dantzig, CLIME or threshold level instead of tuning it.
     lambda_level, tau_level, h_level
         Fix the level itself. All three apply to standardised columns and their correlations.
+    tau_loss
+        How the square in the loss that chooses c_tau is read: "entrywise" or "matrix".
     threshold
         "hard" or "soft".
     truncation
@@ -54,6 +54,7 @@ class PaperMethod:
         lambda_level: float | None = None,
         tau_level: float | None = None,
         h_level: float | None = None,
+        tau_loss: str = "entrywise",
         threshold: str = "hard",
         truncation: str | None = "running",
         local: str | LocalFunction = "dantzig",
@@ -67,7 +68,7 @@ class PaperMethod:
         self._steps = WindowSteps(
             covariance=Covariance(covariance),
             local=Local(local, solver),
-            precision=Precision(precision, Tuning("tau", c_tau, tau_level), solver),
+            precision=Precision(precision, Tuning("tau", c_tau, tau_level), tau_loss, solver),
             lambda_=Tuning("lambda", c_lambda, lambda_level),
         )
         self._h, self._soft, self._truncates = (
@@ -83,48 +84,39 @@ class PaperMethod:
         p, targets = x.shape[1], y.shape[1]
         both_present = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
         weights = self._steps.covariance.weights(len(x))
-        increments = preaverage(np.hstack([x, y]), weights)
-        counts: dict[str, Floats] = defaultdict(lambda: np.zeros(targets))
-        shared: dict[str, int | Floats] = {}
-        before = self._truncation.state()
+        increments, jumps = preaverage(np.hstack([x, y]), weights), np.zeros(p + targets, np.int64)
+        truncation = copy(self._truncation)  # nothing changes until a user's own parts have had their say
         if self._truncates:
-            increments, jumps = self._truncation.apply(increments, period, lag=len(weights))
-            shared["truncated factor increments"] = int(jumps[:p].sum())
-            counts["truncated target increments"] += jumps[p:]
+            increments, jumps = truncation.apply(increments, period, lag=len(weights))
         x, y = increments[:, :p], increments[:, p:]
 
-        beta, variance = np.full((2, targets, p), np.nan)
-        try:
-            for present, members in _by_presence(y):
-                self._fit_targets(
-                    x[present], y[present], members, period, overlap(weights), beta, variance, counts
-                )
-        except BaseException:  # a user's own part may fail: the window can then be tried again
-            self._truncation.restore(before)
-            raise
-
+        beta, variance, counts = self._steps.fit(x, y, period, overlap(weights))
+        idle = np.isnan(beta) & (both_present > 0)
         rows = np.where(np.isnan(beta), 0.0, both_present)
-        counts["factors too still to estimate"] += ((rows == 0) & (both_present > 0)).sum(axis=1)
+        beta[idle], variance[idle] = 0.0, np.inf
+
         memory = period / np.maximum(self._hedge_rows, period)
         self._hedge_sum = memory * self._hedge_sum + rows * np.nan_to_num(beta)
         self._hedge_rows = memory * self._hedge_rows + rows
-        self._kept = x.copy(), y.copy()
-        return WindowFit(beta, variance, rows, shared | dict(counts))
+        self._truncation, self._kept = truncation, (x, y)
+        counted: dict[str, int | Floats] = {
+            "truncated factor increments": int(jumps[:p].sum()),
+            "truncated target increments": jumps[p:].astype(float),
+            "factors too still for a window": idle.sum(axis=1).astype(float),
+        }
+        return WindowFit(beta, variance, rows, counted | counts)
 
     def fit_remainder(self, x: Floats, y: Floats, period: int) -> None:
         """The paper uses whole windows only."""
 
     def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
-        present = [(x[~np.isnan(y[:, target])], y[~np.isnan(y[:, target]), target]) for x, y in windows]
-        seen = np.any([(~np.isnan(x)).any(axis=0) for x, _ in present], axis=0)
-        known = ~np.isnan(integral.debiased)
-        present = [self._tamed(x[:, known], y) for x, y in present]
-
+        known = integral.rows.any(axis=0)
+        present = [self._scored_rows(x[:, known], y[:, target]) for x, y in windows]
         rate = h_rate(int(integral.rows.max(axis=1).sum()), int(known.sum()))
         levels = self._h.levels(C_H, rate)[:, None] * standard_units(present)
         filled = [(np.nan_to_num(x), y) for x, y in present]
         best = choose_level(integral.path[:, known], integral.rows[:, known], filled, levels, self._soft)
-        beta = np.where(seen, 0.0, np.nan)  # a factor that was there but never moved is not selected
+        beta = integral.debiased.copy()
         beta[known] = apply_threshold(integral.debiased[known], levels[best], self._soft)
         return beta
 
@@ -143,42 +135,10 @@ class PaperMethod:
         self._truncation.restore(state["truncation"])
         self._hedge_sum, self._hedge_rows = (np.array(each) for each in state["hedge"])
 
-    def _fit_targets(
-        self,
-        x: Floats,
-        y: Floats,
-        members: list[int],
-        period: int,
-        overlap: float,
-        beta: Floats,
-        variance: Floats,
-        counts: dict[str, Floats],
-    ) -> None:
-        """Fill in `beta`, `variance` and `counts` for the targets `members`, which are present in every row."""
-        usable = moving(x) & ((~np.isnan(x)).sum(axis=0) >= FEWEST_ROWS)
-        if not usable.any():
-            return
-        x = np.ascontiguousarray(x[:, usable])
-        x = np.where(np.isnan(x), np.nanmean(x, axis=0), x)  # once centred, an absent entry is zero
-        of_factors: Counter[str] = Counter()
-        omega = self._steps.invert(x, period, overlap, of_factors)
-        for target in members:
-            tally = of_factors.copy()
-            fit = self._steps.regress(x, y[:, target], omega, period, overlap, tally)
-            beta[target, usable], variance[target, usable] = fit
-            for kind, count in tally.items():
-                counts[kind][target] += count
-
-    def _tamed(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def _scored_rows(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The rows in which the target was present, weighed as the window's fit weighed them."""
+        x, y = x[~np.isnan(y)], y[~np.isnan(y)]
         if not len(y):
             return x, y
         tamed = self._steps.covariance.tame(np.column_stack([np.nan_to_num(x), y]))
         return np.where(np.isnan(x), np.nan, tamed[:, :-1]), tamed[:, -1]
-
-
-def _by_presence(y: Floats) -> list[tuple[Bools, list[int]]]:
-    """Each pattern of present rows, with the targets that have it."""
-    groups: dict[bytes, tuple[Bools, list[int]]] = {}
-    for target, present in enumerate(~np.isnan(y.T)):
-        groups.setdefault(present.tobytes(), (present, []))[1].append(target)
-    return list(groups.values())

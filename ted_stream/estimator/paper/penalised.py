@@ -1,7 +1,7 @@
 """Paths of min b'Gb / 2 - c'b + penalty, for m problems at L descending levels.
 
-`ease` (m, p) divides each coefficient's penalty; where it is 0 the coefficient stays 0. These solvers start from
-the moments, so they serve any covariance estimator, and need no optional package.
+`ease` (m, p) divides each coefficient's penalty; where it is 0 the coefficient stays 0. These solvers start
+from the moments, so they serve any covariance estimator, and need no optional package.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ def ridge_paths(grams: Floats, crosses: Floats, levels: Floats, ease: Floats) ->
 def descent_paths(
     grams: Floats, crosses: Floats, levels: Floats, ease: Floats, penalty: str
 ) -> tuple[Floats, Bools]:
-    """Coefficients (m, L, p) for "lasso", "elastic_net" or "scad", and where the last problem did not converge."""
+    """Coefficients (m, L, p) for "lasso", "elastic_net" or "scad"; the last problem's unfinished levels."""
     ridge_share = 0.5 if penalty == "elastic_net" else 0.0
     coef = np.zeros((len(grams), len(levels), crosses.shape[1]))
     unfinished = np.zeros(len(levels), dtype=bool)

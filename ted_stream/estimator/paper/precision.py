@@ -14,6 +14,7 @@ from ted_stream.estimator.poet import poet_precision
 from ted_stream.solvers import solve_paths
 
 PRECISIONS = ("clime", "poet")
+LOSSES = ("entrywise", "matrix")
 PrecisionFunction = Callable[[Floats, float], Floats]
 
 
@@ -23,11 +24,14 @@ class Precision:
 
     choice: str | PrecisionFunction
     tau: Tuning
+    loss: str
     solver: str
 
     def __post_init__(self) -> None:
         if not callable(self.choice) and self.choice not in PRECISIONS:
             raise unknown_name("precision", self.choice, PRECISIONS)
+        if self.loss not in LOSSES:
+            raise unknown_name("tau_loss", self.loss, LOSSES)
         if self.choice != "clime" and self.tau.fixed:
             raise InputError("c_tau and tau_level apply only to precision='clime'")
 
@@ -42,13 +46,17 @@ class Precision:
         p = len(correlation)
         levels = self.tau.levels(C_TAU, tau_rate(period, p))
         paths = solve_paths(correlation, np.eye(p), levels, solver=self.solver, max_active=rank)
-        best = first_best(np.array([_loss(correlation, paths.coef[:, i]) for i in range(len(levels))]))
+        best = first_best(np.array([self._loss(correlation, paths.coef[:, i]) for i in range(len(levels))]))
         counts["infeasible CLIME columns"] += int((paths.reached[:, best] > levels[best]).sum())
         counts["solver fallbacks"] += int(paths.fallbacks.sum())
         return np.ascontiguousarray(paths.coef[:, best].T)
 
+    def _loss(self, correlation: Floats, columns: Floats) -> float:
+        """The paper's tr[(G Omega - I)^2], with Omega's columns given as rows.
 
-def _loss(correlation: Floats, columns: Floats) -> float:
-    """The paper's tr[(G Omega - I)^2], with Omega's columns given as rows."""
-    error = columns @ correlation - np.eye(len(correlation))
-    return float((error * error.T).sum())
+        R's packages for CLIME square each entry before taking the trace; the formula suggests a matrix square.
+        """
+        if self.loss == "entrywise":
+            return float((((columns * correlation).sum(axis=1) - 1) ** 2).sum())
+        error = columns @ correlation - np.eye(len(correlation))
+        return float((error * error.T).sum())

@@ -30,10 +30,10 @@ def choose_level(
     others = np.divide(weighted.sum(axis=0) - weighted, weight, out=np.zeros_like(path), where=weight > 0)
     if not others.any():  # one window alone gives no evidence against any factor
         return len(levels) - 1
-    loss, variation = np.zeros(len(levels)), np.finfo(float).tiny
+    loss, variation = np.zeros(len(levels)), 1e-300
     for beta, (x, y) in zip(others, windows, strict=True):
         loss += ((y - apply_threshold(beta, levels, soft) @ x.T) ** 2).sum(axis=1)
-        variation += y @ y
+        variation += float(y @ y)
     return first_best(loss / variation)
 
 

@@ -58,7 +58,7 @@ def h_rate(n: int, p: int) -> float:
 
 
 def first_best(losses: Floats) -> int:
-    """The first place where the loss is least. Rounding breaks no tie, so a change of units changes no choice."""
+    """The first place where the loss is least. Rounding breaks no tie, so units change no choice."""
     least = float(np.min(losses))
     return int(np.argmax(losses <= least + 1e-9 * abs(least) + 1e-14))
 

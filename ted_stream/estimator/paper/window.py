@@ -1,6 +1,6 @@
 """One window's debiased betas: standardise, fit locally, debias, scale back."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +11,41 @@ from ted_stream.estimator.paper.local import Folds, Local
 from ted_stream.estimator.paper.precision import Precision
 from ted_stream.estimator.paper.tuning import C_LAMBDA, Tuning, lambda_rate
 
+FEWEST_ROWS = 3  # of a target or factor in a window: centring takes one, and cross-validation another
+
 
 @dataclass(frozen=True)
 class WindowSteps:
-    """The interchangeable parts. Rows are free of NaN, and every factor moves in them."""
+    """The interchangeable parts. `overlap` rows carry the information of one independent row."""
 
     covariance: Covariance
     local: Local
     precision: Precision
     lambda_: Tuning
 
-    def invert(self, x: Floats, period: int, overlap: float, counts: Counter[str]) -> Floats:
+    def fit(
+        self, x: Floats, y: Floats, period: int, overlap: float
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """Betas and variances (T, p), NaN where there is no estimate, and counts (T,) by kind."""
+        beta, variance = np.full((2, y.shape[1], x.shape[1]), np.nan)
+        counts: dict[str, Floats] = defaultdict(lambda: np.zeros(y.shape[1]))
+        for present, targets in _by_presence(y):
+            usable = moving(x[present]) & ((~np.isnan(x[present])).sum(axis=0) >= FEWEST_ROWS)
+            if not usable.any():
+                continue
+            rows = x[np.ix_(present, usable)]
+            rows = np.where(np.isnan(rows), np.nanmean(rows, axis=0), rows)  # zero, once centred
+            shared: Counter[str] = Counter()
+            omega = self._invert(rows, period, overlap, shared)
+            for target in targets:
+                tally = shared.copy()
+                fit = self._regress(rows, y[present, target], omega, period, overlap, tally)
+                beta[target, usable], variance[target, usable] = fit
+                for kind, count in tally.items():
+                    counts[kind][target] = count
+        return beta, variance, dict(counts)
+
+    def _invert(self, x: Floats, period: int, overlap: float, counts: Counter[str]) -> Floats:
         """The precision matrix of the standardised factors, which all targets share."""
         rows, _ = standardise(self.covariance.tame(x))
         gram = self.covariance.moments(rows)
@@ -33,7 +57,7 @@ class WindowSteps:
         )
         return omega
 
-    def regress(
+    def _regress(
         self, x: Floats, y: Floats, omega: Floats, period: int, overlap: float, counts: Counter[str]
     ) -> tuple[Floats, Floats]:
         """One target's debiased betas (p,) and their variances (p,)."""
@@ -69,3 +93,11 @@ def standardise(increments: Floats) -> tuple[Floats, Floats]:
     scale = np.sqrt((centred**2).mean(axis=0))
     scale[scale == 0] = 1
     return centred / scale, scale
+
+
+def _by_presence(y: Floats) -> list[tuple[Bools, list[int]]]:
+    """Each pattern of present rows, with the targets that have it."""
+    groups: dict[bytes, tuple[Bools, list[int]]] = {}
+    for target, present in enumerate(~np.isnan(y.T)):
+        groups.setdefault(present.tobytes(), (present, []))[1].append(target)
+    return list(groups.values())

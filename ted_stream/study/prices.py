@@ -1,0 +1,57 @@
+"""The user's prices, opened once for a study at one or several sampling intervals."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from ted_stream.errors import InputError
+from ted_stream.market.sampling import Duration
+from ted_stream.monitor.outputs import Location
+from ted_stream.monitor.replay import open_prices
+from ted_stream.monitor.run import Warn
+from ted_stream.monitor.settings import Names, Settings
+from ted_stream.sources.files import ReadOptions, TickSource
+from ted_stream.study.tables import check_table_path
+
+Progress = Callable[[str, float], object]
+
+
+@dataclass(frozen=True)
+class Study:
+    source: TickSource
+    samplings: dict[str, Settings]  # by the interval as the user wrote it
+    progress: Progress
+    warn: Warn
+
+
+@contextmanager
+def open_study(
+    data: Any,
+    targets: Names,
+    intervals: Sequence[Duration],
+    options: Mapping[str, Any],
+    out: Location | None,
+    progress: Progress,
+    warn: Warn,
+) -> Iterator[Study]:
+    """Check everything before any fitting. `options` mixes the reader's and the sampler's, as in `replay`."""
+    if not intervals:
+        raise InputError("name at least one sampling interval with --every")
+    readers = {each.name for each in fields(ReadOptions)}
+    reading = ReadOptions(**{name: value for name, value in options.items() if name in readers})
+    choices = {name: value for name, value in options.items() if name not in readers}
+    choices["targets"] = targets
+    first = choices | {"every": intervals[0]}
+    with open_prices(data, reading, first, partial(progress, "Reading")) as (source, _):
+        if out is not None:
+            check_table_path(out, source.paths)
+        choices.setdefault("zone", source.zone)
+        samplings = {str(each): Settings.parse(source.symbols, every=each, **choices) for each in intervals}
+        for note in source.notes:
+            warn(note)
+        yield Study(source, samplings, progress, warn)
+        for kind, count in source.counts.items():
+            if count:
+                warn(f"{count:,} {kind}")
