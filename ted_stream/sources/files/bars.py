@@ -1,12 +1,12 @@
 """Dating a bar's close at the bar's end."""
 
 import numpy as np
+import pandas as pd
 
 from ted_stream.arrays import Ints
+from ted_stream.market.durations import DAY, MILLISECOND, SECOND
 from ted_stream.market.ticks import TickBatch
-from ted_stream.sources.files.options import DAY
 
-_SECOND = 10**9
 _FEW = 20  # steps between bars
 
 
@@ -23,7 +23,16 @@ def usual_length(bars: TickBatch, stated: int | None) -> int | None:
     return DAY if 0.9 * DAY < usual < 6 * DAY else usual
 
 
+def bar_ends(starts: Ints, length: int, zone: str | None) -> Ints:
+    """A day's bar ends at the same time on the wall, which is not 24 hours later when the clocks change."""
+    if length % DAY or zone in (None, "UTC"):
+        return starts + length
+    walls = pd.to_datetime(starts, utc=True).tz_convert(zone).tz_localize(None) + pd.Timedelta(length)
+    ends = walls.tz_localize(zone, ambiguous=np.ones(len(walls), np.bool_), nonexistent="shift_forward")
+    return np.asarray(ends.as_unit("ns").asi8)
+
+
 def whole_seconds(ends: Ints) -> Ints:
     """Move a close time such as 09:34:59.999, the last instant in its bar, to the bar's end."""
-    left = -ends % _SECOND
-    return np.where(left <= _SECOND // 1000, ends + left, ends)
+    left = -ends % SECOND
+    return np.where(left <= MILLISECOND, ends + left, ends)

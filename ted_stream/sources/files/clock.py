@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from ted_stream.arrays import Ints
 from ted_stream.errors import InputError
+from ted_stream.market.durations import DAY
 from ted_stream.sources.files.columns import Columns
 from ted_stream.sources.files.ledger import Ledger, shown
 from ted_stream.sources.files.names import date_in_path
 from ted_stream.sources.files.numbers import to_floats
-from ted_stream.sources.files.options import DAY, UNITS, ReadOptions
+from ted_stream.sources.files.options import UNITS, ReadOptions
 from ted_stream.sources.files.stamps import (
     ABSURD,
     BAD,
@@ -162,8 +163,8 @@ def find_clock(columns: Columns, options: ReadOptions, ledger: Ledger) -> Clock:
             else "s, ms, us, ns or excel"
         )
         raise InputError(
-            f"{columns.table.label}: cannot tell what time {shown(cells[0])} in {columns.title(time)} is; give "
-            f"--time-unit ({hint}), and --date if it counts from midnight"
+            f"{columns.table.label}: cannot tell what time {shown(cells[0])} in {columns.title(time)} is; "
+            f"give --time-unit ({hint}), and --date if it counts from midnight"
         )
     elif (
         content == "epoch"
@@ -238,7 +239,8 @@ def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int)
     if date is None and day is None:
         if is_clock:
             raise InputError(
-                f"{columns.table.label}: {shown(cells[0])} is a time of day without a date; give --date or --date-column"
+                f"{columns.table.label}: {shown(cells[0])} is a time of day without a date; "
+                "give --date or --date-column"
             )
         return clock
     if is_clock or unit or options.time_format or columns.content(clock.time) not in ("number", "epoch"):
@@ -251,8 +253,8 @@ def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int)
     if date is None:
         return clock
     raise InputError(
-        f"{columns.table.label}: cannot tell what time of day {shown(cells[0])} is; give --time-unit if it counts "
-        "from midnight, or the form of date and time, a space between them, with --time-format"
+        f"{columns.table.label}: cannot tell what time of day {shown(cells[0])} is; give --time-unit if "
+        "it counts from midnight, or the form of date and time, a space between them, with --time-format"
     )
 
 

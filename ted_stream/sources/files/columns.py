@@ -149,6 +149,7 @@ def _vendor(table: Table, options: ReadOptions) -> Vendor:
             return vendor
     if told and not table.has_header and options.columns is None:
         raise InputError(
-            f"{table.label}: the row {row!r} fits no layout of {options.vendor}; name its columns with --columns"
+            f"{table.label}: the row {row!r} fits no layout of {options.vendor}; "
+            "name its columns with --columns"
         )
     return candidates[0] if told else GENERIC

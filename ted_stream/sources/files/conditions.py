@@ -33,7 +33,7 @@ def find_filters(columns: Columns, layout: Layout, options: ReadOptions) -> list
     for name, values in columns.vendor.trades.items():
         if name in columns.keys:
             filters.append(
-                Filter(columns.keys.index(name), _is_none_of(values), "order events that are not trades")
+                Filter(columns.keys.index(name), _is_none_of(values), "order events other than trades")
             )
     for index in columns.named("correction"):
         # A column of correlations may be called corr too.

@@ -21,12 +21,12 @@ from ted_stream.sources.files.table import Rows, as_text, distinct
 from ted_stream.sources.files.vocabulary import key
 from ted_stream.sources.files.zones import Localiser
 
-CUT_LINES = "last lines that were cut short"
-REMARKS = "lines that hold no tick"
+CUT_LINES = "cut last lines"
+REMARKS = "lines of mere text"
 
 
 class Converter:
-    """Reads one table by its plan. Ticks carry the numbers of `symbols`, and bars still have their own stamps."""
+    """Reads one table by its plan. Ticks carry the numbers of `symbols`; bars keep their own stamps."""
 
     def __init__(self, plan: Plan, options: ReadOptions, symbols: Symbols, ledger: Ledger) -> None:
         self._plan, self._layout, self._table = plan, plan.layout, plan.table
@@ -51,12 +51,12 @@ class Converter:
         self._localiser.finish()
 
     def _whole_lines(self, rows: Rows) -> Rows:
-        self._ledger.count(REMARKS, rows.remarks)
+        self._ledger.drop(REMARKS, rows.remarks)
         for offset, why in rows.faults:
             self._fault(rows, offset, why)
         last_is_row = rows.size and rows.offset(rows.size - 1) == rows.lines - 1
         if rows.unfinished and last_is_row and self._plan.columns.vendor.whole_lines:
-            self._ledger.count(CUT_LINES)
+            self._ledger.drop(CUT_LINES)
             return rows.where(np.arange(rows.size) < rows.size - 1)
         return rows
 
@@ -64,9 +64,9 @@ class Converter:
         self, rows: Rows, offset: int, why: str, advice: str = "", kind: str = "unreadable rows"
     ) -> None:
         if rows.unfinished and offset == rows.lines - 1:
-            self._ledger.count(CUT_LINES)
+            self._ledger.drop(CUT_LINES)
         elif self._options.bad_rows == "skip":
-            self._ledger.count(kind)
+            self._ledger.drop(kind)
         else:
             raise InputError(
                 f"{self._place(rows, offset)} {why}; {advice}--bad-rows skip leaves such rows out"
@@ -125,11 +125,11 @@ class Converter:
     def _untimed(self, rows: Rows, time: Ints) -> None:
         """Account for the rows without a sound stamp."""
         clock = self._plan.clock
-        self._ledger.count("rows with an absurd stamp", np.count_nonzero(time == ABSURD))
-        for row in np.flatnonzero(time == BAD):
+        self._ledger.drop("rows with an absurd stamp", np.count_nonzero(time == ABSURD))
+        for row in np.flatnonzero(time == BAD).tolist():
             text = clock.text(rows, row)
             if re.match(r"#|(?:grand )?total|sum|downloaded|source", text, re.IGNORECASE):
-                self._ledger.count(REMARKS)
+                self._ledger.drop(REMARKS)
             else:
                 why = f"has {shown(text)} where a time is expected"
                 self._fault(
@@ -147,22 +147,23 @@ class Converter:
             filled |= pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
             if self._table.unit == "line" and index == clock.time:
                 self._check_headers(blank, pc.not_equal(cells, "").to_numpy(zero_copy_only=False))
-        self._ledger.count("rows without a stamp", np.count_nonzero(filled))
+        self._ledger.drop("rows without a stamp", np.count_nonzero(filled))
 
     def _check_headers(self, rows: Rows, worded: Bools) -> None:
         """Files joined end to end repeat their header, which must not change on the way."""
         names = {index: key(self._table.names[index]) for index in rows.columns}
-        for row in np.flatnonzero(worded):
+        for row in np.flatnonzero(worded).tolist():
             cells = {index: key(str(column[row].as_py() or "")) for index, column in rows.columns.items()}
             if cells != names and cells[self._plan.clock.time] in set(map(key, self._table.names)) - {""}:
                 raise InputError(
-                    f"{self._place(rows, rows.offset(row))} is a second header with other columns; split the file there"
+                    f"{self._place(rows, rows.offset(row))} is a second header with other columns; "
+                    "split the file there"
                 )
 
     def _numbers(self, rows: Rows, index: int) -> tuple[Floats, Bools | None]:
         """A column's prices, NaN where there is none, and which rows were unreadable."""
         values, bad = to_floats(rows.columns[index], self._layout.decimal)
-        for row in () if bad is None else np.flatnonzero(bad):
+        for row in () if bad is None else np.flatnonzero(bad).tolist():
             cell = as_text(rows.columns[index][row : row + 1])[0].as_py()
             why = f"has {shown(cell)} in {self._plan.columns.title(index)} where a number is expected"
             advice = "--decimal sets the decimal mark, and " if re.search(r"\d[.,]\d", cell) else ""
@@ -173,7 +174,7 @@ class Converter:
 
     def _wide(self, rows: Rows, time: Ints, numbers: NDArray[np.int32]) -> TickBatch:
         prices = np.stack([self._numbers(rows, index)[0] for index in self._layout.wide]).T
-        self._ledger.count("infinite prices", np.count_nonzero(np.isinf(prices)))
+        self._ledger.drop("infinite prices", np.count_nonzero(np.isinf(prices)))
         present = np.isfinite(prices)
         return TickBatch(
             np.repeat(time, present.sum(axis=1)),
@@ -186,7 +187,7 @@ class Converter:
             texts, codes = distinct(rows.columns[rule.column])
             dropped = np.array([rule.drops(text.strip()) for text in texts], np.bool_)[codes]
             if dropped.any():
-                self._ledger.count(rule.kind, np.count_nonzero(dropped))
+                self._ledger.drop(rule.kind, np.count_nonzero(dropped))
                 rows, time = rows.where(~dropped), time[~dropped]
         symbol = self._symbol_numbers(rows)
         if self._layout.price is None:
@@ -196,9 +197,9 @@ class Converter:
             price, bad = self._numbers(rows, self._layout.price)
             sound = np.isfinite(price)
             counted = 0 if bad is None else np.count_nonzero(bad)
-            self._ledger.count("rows without a price", rows.size - np.count_nonzero(sound) - counted)
+            self._ledger.drop("rows without a price", rows.size - np.count_nonzero(sound) - counted)
         if rows.size and symbol.min() < 0:
-            self._ledger.count("rows without a symbol", np.count_nonzero(sound & (symbol == -1)))
+            self._ledger.drop("rows without a symbol", np.count_nonzero(sound & (symbol == -1)))
             sound &= symbol >= 0
         return (
             TickBatch(time, symbol, price)
@@ -224,7 +225,7 @@ class Converter:
         texts, codes = distinct(column)
         numbers = self._symbols.numbers(texts, self._quotes, label)
         symbol: NDArray[np.int32] = numbers.take(codes)
-        for row in np.flatnonzero(symbol == -2) if -2 in numbers else ():
+        for row in np.flatnonzero(symbol == -2).tolist() if -2 in numbers else ():
             why = f"has the symbol {shown(texts[codes[row]])}, which is too long or holds a control character"
             self._fault(rows, rows.offset(row), why)
         return symbol
@@ -239,7 +240,7 @@ class Converter:
         bid, ask = sides
         two_sided = quoted.all(axis=0)
         crossed = two_sided & (bid > ask)
-        self._ledger.count("quotes that lack a side", np.count_nonzero(~two_sided))
-        self._ledger.count("crossed quotes", np.count_nonzero(crossed))
+        self._ledger.drop("one-sided quotes", np.count_nonzero(~two_sided))
+        self._ledger.drop("crossed quotes", np.count_nonzero(crossed))
         with np.errstate(all="ignore"):
             return np.where(two_sided & ~crossed, (bid + ask) / 2, np.nan)

@@ -35,8 +35,9 @@ class DelimitedTable(Table):
             content = [line for line in lines if re.search(r"\w", line)]
             if len(content) > 1 and not all(re.match("Price|Ticker|Date", line) for line in content):
                 raise InputError(
-                    f"{self.label}: found no rows with a time and a price; its line {shown(content[-1])} is not "
-                    "one. If the table starts further down or is split otherwise, give --skip-rows or --delimiter"
+                    f"{self.label}: found no rows with a time and a price, only lines such as "
+                    f"{shown(content[-1])}; if the table starts further down or is split otherwise, "
+                    "give --skip-rows or --delimiter"
                 )
             return
         self.delimiter = heading.delimiter

@@ -123,13 +123,11 @@ def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledge
         one_label = len(evidence.texts) == 1 and _repeats(columns.cells(evidence.texts[0]))
         if len(evidence.numbers) == 1 and (layout.symbol is not None or evidence.has_size or one_label):
             layout.price = evidence.numbers[0]
-            ledger.note(
-                f"The column {shown(columns.title(layout.price))} is taken for prices (--price-column)."
-            )
+            ledger.note(f"Prices are taken from {shown(columns.title(layout.price))} (--price-column).")
             if layout.symbol is None and one_label:
                 layout.symbol = evidence.texts[0]
                 ledger.note(
-                    f"The column {shown(columns.title(layout.symbol))} is taken for symbols (--symbol-column)."
+                    f"Symbols are taken from {shown(columns.title(layout.symbol))} (--symbol-column)."
                 )
         elif evidence.not_wide and not any(map(_split, columns.names)):
             raise columns.refusal(
@@ -203,11 +201,10 @@ def _check_one_symbol(
         if len(across) and np.median(across) > max(0.02, 10 * np.median(within) if len(within) else 0):
             raise columns.refusal(
                 f"the prices jump with the column {shown(columns.title(index))}, as if it held symbols",
-                f"if it does, give --symbol-column {columns.names[index] or index + 1}; if not, leave it out with --columns",
+                f"if it does, give --symbol-column {columns.names[index] or index + 1}; "
+                "if not, leave it out with --columns",
             )
-        ledger.note(
-            f"The column {shown(columns.title(index))} is not used; if it holds symbols, give --symbol-column."
-        )
+        ledger.note(f"The column {shown(columns.title(index))} is not taken for symbols (--symbol-column).")
 
 
 def _split(name: str) -> tuple[str, str] | None:

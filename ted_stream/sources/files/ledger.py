@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import SupportsInt
 
 
 class Ledger:
@@ -11,9 +12,12 @@ class Ledger:
         self.counts: Counter[str] = Counter()
         self.notes: list[str] = []
 
-    def count(self, kind: str, number: int = 1) -> None:
+    def count(self, kind: str, number: SupportsInt = 1) -> None:
         if number:
             self.counts[kind] += int(number)
+
+    def drop(self, kind: str, number: SupportsInt = 1) -> None:
+        self.count(f"{kind} dropped", number)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

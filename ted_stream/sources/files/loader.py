@@ -3,33 +3,58 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ted_stream.errors import InputError
+from ted_stream.market.durations import format_duration
 from ted_stream.market.ticks import TickBatch
-from ted_stream.sources.files.bars import usual_length, whole_seconds
+from ted_stream.sources.files.bars import bar_ends, usual_length, whole_seconds
 from ted_stream.sources.files.convert import Converter
 from ted_stream.sources.files.ledger import Ledger, shown, some
 from ted_stream.sources.files.names import Symbols, bar_length_in_path
-from ted_stream.sources.files.options import ReadOptions, spoken
-from ted_stream.sources.files.plan import Plan, Precedents, UndecidedError, make_plan
+from ted_stream.sources.files.options import ReadOptions
+from ted_stream.sources.files.plan import Plan, Precedents, Reading, UndecidedError, make_plan
 from ted_stream.sources.files.spool import Spool, by_time, select
 from ted_stream.sources.files.table import Table
 
-DISORDER = "ticks out of order, sorted into place"
+_DISORDER = "ticks out of order, sorted into place"
 _OUTPUT_COLUMNS = ["period_start", "period_end", "target", "factor"]
 
 
-@dataclass(frozen=True)
-class Reading:
-    """How one table was understood, in words."""
+class _RowOrder:
+    """Sorts a table's pieces, counting the disorder. One that runs backwards is turned round."""
 
-    label: str
-    form: str
-    columns: str
-    ticks: int
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._pieces = 0
+        self._last = 0
+        self._newest_first = False
+
+    def sort(self, ticks: TickBatch) -> tuple[TickBatch, int]:
+        """The piece in time order, and its place among the table's pieces where stamps tie."""
+        back = _steps_back(ticks)
+        if (
+            not self._pieces
+            and back
+            and not (ticks.time[1:] > ticks.time[:-1]).any()
+            and (back > 1 or len(ticks) == 2)
+        ):
+            self._newest_first = True
+            self._ledger.note("Files that list the newest row first are read from the bottom up.")
+        if self._newest_first:
+            ticks = select(ticks, slice(None, None, -1))
+            back = _steps_back(ticks)
+        elif self._pieces:
+            self._ledger.count(_DISORDER, int(ticks.time[0] < self._last))
+        self._ledger.count(_DISORDER, back)
+        self._pieces, self._last = self._pieces + 1, ticks.time[-1]
+        return by_time(ticks) if back else ticks, -self._pieces if self._newest_first else self._pieces
+
+
+def _steps_back(ticks: TickBatch) -> int:
+    return int(np.count_nonzero(ticks.time[1:] < ticks.time[:-1]))
 
 
 @dataclass
@@ -56,11 +81,10 @@ class Loader:
         self._precedents = Precedents()
         self._extents: dict[tuple[str, bool], list[_Extent]] = defaultdict(list)
         self._unused: dict[str, list[str]] = defaultdict(list)  # why: which tables
-        self._filtered = only is not None
         self.symbols = Symbols(ledger, only)
         self.readings: dict[int, Reading] = {}
         self.zones: set[str] = set()
-        self.keep_case = False
+        self.keep_case = self.bars = False
         self.outputs: set[int] = set()  # tables that are this program's own results
 
     def load(
@@ -89,84 +113,72 @@ class Loader:
 
     def _read(self, table: Table, rank: int, ledger: Ledger) -> Iterator[float]:
         """Spool one table, giving the share done as it goes."""
-        if not table.sample or not table.sample[0]:
-            self._unused["it has no rows"].append(table.label)
-            return
-        if table.names[:4] == _OUTPUT_COLUMNS:
-            self._unused["it holds betas, not prices"].append(table.label)
-            self.outputs.add(rank)
-            return
-        plan = make_plan(table, self._options, self._precedents, ledger)
-        kind = "trades" if plan.layout.bid is None else "quotes"
-        if self._options.prices not in (None, kind):
-            self._unused[f"it has no {self._options.prices} (--prices)"].append(table.label)
+        plan = self._plan(table, rank, ledger)
+        if plan is None:
             return
         converter = Converter(plan, self._options, self.symbols, ledger)
-        extent, count, last, newest_first = _Extent(table.label), 0, None, False
-        for piece, ticks in enumerate(converter):
-            ticks = self._at_bar_ends(ticks, plan, ledger)
-            back = int(np.count_nonzero(ticks.time[1:] < ticks.time[:-1]))
-            if (
-                last is None
-                and back
-                and not (ticks.time[1:] > ticks.time[:-1]).any()
-                and (back > 1 or len(ticks) == 2)
-            ):
-                newest_first = True
-                ledger.note("Files that list the newest row first are read from the bottom up.")
-            if newest_first:
-                ticks = select(ticks, slice(None, None, -1))
-                back = int(np.count_nonzero(ticks.time[1:] < ticks.time[:-1]))
-            elif last is not None:
-                ledger.count(DISORDER, int(ticks.time[0] < last))
-            ledger.count(DISORDER, back)
-            count, last = count + len(ticks), ticks.time[-1]
-            self._keep(
-                by_time(ticks) if back else ticks,
-                (rank, -piece if newest_first else piece),
-                extent if plan.layout.name else None,
-            )
+        order, extent, count = _RowOrder(ledger), _Extent(table.label), 0
+        for ticks in converter:
+            ticks, place = order.sort(self._at_bar_ends(ticks, plan, converter.zone, ledger))
+            count += len(ticks)
+            if plan.layout.name:
+                extent.add(ticks)
+            self._keep(ticks, (rank, place))
             yield converter.fraction
         if not count:
             self._unused[_why_empty(ledger, converter.first_stamp)].append(table.label)
             return
         if plan.layout.name:
-            self._extents[plan.layout.name, kind == "quotes"].append(extent)
+            self._extents[plan.layout.name, plan.layout.bid is not None].append(extent)
         self.zones |= {converter.zone} if converter.zone else set()
-        self.keep_case |= plan.columns.vendor.name == "polygon"
-        self.readings[rank] = Reading(table.label, _form(plan), _columns(plan), count)
+        self.keep_case |= plan.columns.vendor.keep_case
+        self.bars |= plan.bar_stamp is not None
+        self.readings[rank] = plan.reading()
 
-    def _keep(self, ticks: TickBatch, rank: tuple[int, int], extent: _Extent | None) -> None:
+    def _plan(self, table: Table, rank: int, ledger: Ledger) -> Plan | None:
+        """None for a table that is passed over."""
+        if not table.sample or not table.sample[0]:
+            why = "it has no rows"
+        elif table.names[:4] == _OUTPUT_COLUMNS:
+            why = "it holds betas, not prices"
+            self.outputs.add(rank)
+        else:
+            plan = make_plan(table, self._options, self._precedents, ledger)
+            if self._options.prices in (None, "trades" if plan.layout.bid is None else "quotes"):
+                return plan
+            why = f"it has no {self._options.prices} (--prices)"
+        self._unused[why].append(table.label)
+        return None
+
+    def _keep(self, ticks: TickBatch, rank: tuple[int, int]) -> None:
         symbols = self.symbols
         if not symbols.seen.all():
             symbols.seen[ticks.symbol] = True
-        if extent:
-            extent.add(ticks)
-        if self._filtered:
+        if not symbols.wanted.all():
             ticks = select(ticks, symbols.wanted[ticks.symbol])
         if len(ticks):
             self._spool.add(ticks, rank)
 
-    def _at_bar_ends(self, ticks: TickBatch, plan: Plan, ledger: Ledger) -> TickBatch:
+    def _at_bar_ends(self, ticks: TickBatch, plan: Plan, zone: str | None, ledger: Ledger) -> TickBatch:
         if plan.bar_stamp is None:
             return ticks
         if plan.bar_stamp == "end":
-            return TickBatch(whole_seconds(ticks.time), ticks.symbol, ticks.price)
+            return replace(ticks, time=whole_seconds(ticks.time))
         if plan.bar_length is None:
-            precedents = self._precedents
+            known = self._precedents.bar_lengths
             stated = bar_length_in_path(plan.table.name)
-            plan.bar_length = usual_length(ticks, stated) or precedents.consult(precedents.bar_lengths)
+            plan.bar_length = usual_length(ticks, stated) or self._precedents.consult(known)
             if plan.bar_length is None:
                 raise InputError(
                     f"{plan.table.label}: one bar a symbol does not show how long a bar is; "
                     "give --bar-length, or --bar-stamp end"
                 )
-            precedents.bar_lengths.add(plan.bar_length)
-            length = spoken(plan.bar_length)
+            known.add(plan.bar_length)
             ledger.note(
-                f"Bars of {length} are taken to be stamped at their start, and are priced at their end (--bar-stamp, --bar-length)."
+                f"Bars of {format_duration(plan.bar_length)} are taken to be stamped at their start, "
+                "and are priced at their end (--bar-stamp, --bar-length)."
             )
-        return TickBatch(ticks.time + plan.bar_length, ticks.symbol, ticks.price)
+        return replace(ticks, time=bar_ends(ticks.time, plan.bar_length, zone))
 
     def _conclude(self) -> None:
         if not self.readings:
@@ -182,56 +194,23 @@ class Loader:
                 if after.start < before.end:
                     if after.low > 1.001 * before.high or before.low > 1.001 * after.high:
                         raise InputError(
-                            f"{before.label} and {after.label} both seem to hold {shown(name)}, but at different prices "
-                            "at the same time; tell their symbols apart with --symbol-pattern"
+                            f"{before.label} and {after.label} both seem to hold {shown(name)}, but at "
+                            "different prices at the same time; tell them apart with --symbol-pattern"
                         )
                     overlapping.append(name)
                 before = max(before, after, key=lambda extent: extent.end)
         if overlapping:
             self._ledger.note(
-                f"Files that overlap in time are merged for {some(dict.fromkeys(overlapping))} (--symbol-pattern)."
+                f"Files that overlap in time are merged for {some(dict.fromkeys(overlapping))}."
             )
 
 
 def _why_empty(ledger: Ledger, stamp: str | None) -> str:
-    dropped = ", ".join(f"{number:,} {kind}" for kind, number in ledger.counts.most_common())
+    dropped = ", ".join(
+        f"{number:,} {kind.removesuffix(' dropped')}" for kind, number in ledger.counts.most_common()
+    )
     if "absurd" in dropped:
         return f"it has {dropped}, the first being {shown(stamp)}; check --time-column and --time-unit"
     if "condition" in dropped:
         return f"it has {dropped}; --conditions all keeps irregular trades"
     return f"it has only {dropped}" if dropped else "its cells are empty"
-
-
-def _form(plan: Plan) -> str:
-    layout, vendor = plan.layout, plan.columns.vendor.name
-    shape = "wide" if layout.wide else "one symbol a file" if layout.name else "long"
-    content = "quotes" if layout.bid is not None else "prices" if layout.wide else "trades"
-    if plan.bar_stamp:
-        length = f"{spoken(plan.bar_length)} " if plan.bar_length else ""
-        content = f"{length}bars stamped at their {plan.bar_stamp}"
-    parts = [plan.table.form, "" if plan.table.has_header else "no header", shape, content]
-    return ", ".join(filter(None, parts)) + ("" if vendor == "generic" else f" ({vendor})")
-
-
-def _columns(plan: Plan) -> str:
-    layout, title = plan.layout, plan.columns.title
-    parts = [
-        "time: "
-        + " + ".join(
-            ["the date given or in the name"] * bool(plan.clock.day) + [*map(title, plan.clock.columns)]
-        )
-    ]
-    if layout.wide:
-        return f"{parts[0]}; symbols: one a column"
-    symbol = [title(index) for index in (layout.symbol, layout.suffix) if index is not None]
-    parts.append("symbol: " + (" + ".join(symbol) or "from the name"))
-    price = " and ".join(map(title, layout.prices))
-    parts.append(
-        "price: "
-        + "middle of " * (layout.bid is not None)
-        + price
-        + (f" / {layout.scale:,.10g}" if layout.scale != 1 else "")
-    )
-    if plan.filters:
-        parts.append("filtered by: " + ", ".join(title(each.column) for each in plan.filters))
-    return "; ".join(parts)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -12,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ted_stream.errors import InputError
+from ted_stream.market.durations import parse_duration
 from ted_stream.sources.files.inputs import PACKED, TABULAR
 from ted_stream.sources.files.ledger import Ledger, shown, some
-from ted_stream.sources.files.options import duration
 from ted_stream.sources.files.table import MAX_SYMBOLS, Table
 from ted_stream.sources.files.text import STRAY, as_western
 from ted_stream.sources.files.vendors import Vendor
@@ -97,7 +98,8 @@ def bar_length_in_path(name: str) -> int | None:
     stem = _ENDINGS.sub("", PurePosixPath(name).name)
     if match := re.search(rf"[-_ .]({_LENGTH}|minute|second|hour)(?=$|[-_ .])", stem, re.IGNORECASE):
         text = re.sub(r"^([mhd])(\d+)$", r"\2\1", match[1].lower().replace("_", ""))
-        return duration(text) or duration("1" + text)
+        with suppress(InputError):
+            return parse_duration(text, "a bar's length")
     return None
 
 
@@ -120,8 +122,8 @@ class Symbols:
             if text not in known:
                 if len(known) >= 2 * MAX_SYMBOLS or len(self._numbers) > MAX_SYMBOLS:
                     raise InputError(
-                        f"{label} brings the symbols to over {MAX_SYMBOLS:,}; if a wrong column was taken for them, "
-                        "give --symbol-column"
+                        f"{label} brings the symbols to over {MAX_SYMBOLS:,}; "
+                        "if a wrong column was taken for them, give --symbol-column"
                     )
                 name = self._clean(text, label)
                 if len(name) > MAX_SYMBOL_LENGTH or any(unicodedata.category(each) == "Cc" for each in name):

@@ -8,10 +8,10 @@ import zoneinfo
 from dataclasses import dataclass
 
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.market.durations import parse_duration
 from ted_stream.sources.files.vendors import VENDORS
 
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-DAY = 86_400 * 10**9
 
 _CHOICES = {
     "vendor": (*dict.fromkeys(vendor.name for vendor in VENDORS), "generic"),
@@ -25,8 +25,6 @@ _CHOICES = {
     "bad_rows": ("stop", "skip"),
 }
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
-_SECONDS |= {"d": 86_400, "day": 86_400, "w": 604_800, "week": 604_800}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +47,7 @@ class ReadOptions:
     price_scale: float | None = None  # the file's numbers are prices times this
     conditions: str | None = None
     bar_stamp: str | None = None
-    bar_length: str | None = None
+    bar_length: str | datetime.timedelta | None = None
     time_unit: str | None = None
     time_format: str | None = None  # as for strptime
     date: str | None = None  # the day of a file that has only times of day
@@ -74,23 +72,8 @@ class ReadOptions:
             raise InputError(f"--price-scale must be a positive number, not {self.price_scale}")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(f"--skip-rows cannot be negative: {self.skip_rows}")
-        if self.bar_length is not None and not duration(self.bar_length):
-            raise InputError(f"--bar-length {self.bar_length!r} is not a duration such as 30s, 5min or 1d")
-
-
-def duration(text: str) -> int | None:
-    """Nanoseconds in a text such as 5min, or None."""
-    match = re.fullmatch(r"(\d{1,5}) ?([a-z]+?)s?", str(text).strip().lower().replace("ms", "?"))
-    return int(match[1]) * _SECONDS[match[2]] * 10**9 if match and match[2] in _SECONDS else None
-
-
-def spoken(nanoseconds: int) -> str:
-    """A duration in the largest unit that divides it."""
-    for unit in ("d", "h", "min", "s"):
-        count, rest = divmod(nanoseconds, _SECONDS[unit] * 10**9)
-        if count and not rest:
-            return f"{count}{unit}"
-    return f"{nanoseconds / 1e9:g}s"
+        if self.bar_length is not None:
+            parse_duration(self.bar_length, "--bar-length")
 
 
 def zone_name(text: str) -> str:

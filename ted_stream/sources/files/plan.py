@@ -1,18 +1,20 @@
 """Everything that is decided about a table before its rows are read."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
 from ted_stream.errors import InputError
+from ted_stream.market.durations import format_duration, parse_duration
 from ted_stream.sources.files.clock import Clock, find_clock
 from ted_stream.sources.files.columns import Columns
 from ted_stream.sources.files.conditions import Filter, find_filters
 from ted_stream.sources.files.layout import Layout, find_layout
 from ted_stream.sources.files.ledger import Ledger, shown
-from ted_stream.sources.files.options import ReadOptions, duration
+from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.table import CODED, Table
 from ted_stream.sources.files.vocabulary import ROLES
 from ted_stream.sources.files.zones import weekend_zone
@@ -38,6 +40,15 @@ class Precedents:
         return next(iter(verdicts)) if len(verdicts) == 1 else None
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How one table was understood, in words."""
+
+    label: str
+    form: str
+    columns: str
+
+
 @dataclass
 class Plan:
     table: Table
@@ -56,6 +67,34 @@ class Plan:
         coded = {index: CODED for index in labels if index is not None}
         return coded | dict.fromkeys(self.layout.prices, pa.float64()) | self.clock.types
 
+    def reading(self) -> Reading:
+        return Reading(self.table.label, self._form(), "; ".join(self._roles()))
+
+    def _form(self) -> str:
+        layout, vendor = self.layout, self.columns.vendor.name
+        shape = "wide" if layout.wide else "one symbol a file" if layout.name else "long"
+        content = "prices" if layout.bid is None else "quotes"
+        if self.bar_stamp:
+            length = f"{format_duration(self.bar_length)} " if self.bar_length else ""
+            content = f"{length}bars stamped at their {self.bar_stamp}"
+        parts = [self.table.form, "" if self.table.has_header else "no header", shape, content]
+        return ", ".join(filter(None, parts)) + ("" if vendor == "generic" else f" ({vendor})")
+
+    def _roles(self) -> Iterator[str]:
+        layout, title = self.layout, self.columns.title
+        since = ", on the date given or in the name" if self.clock.day else ""
+        yield f"time: {' + '.join(map(title, self.clock.columns))}{since}"
+        if layout.wide:
+            yield "symbols: one a column"
+            return
+        symbol = [title(index) for index in (layout.symbol, layout.suffix) if index is not None]
+        yield f"symbol: {' + '.join(symbol) or 'from the name'}"
+        middle = "" if layout.bid is None else "middle of "
+        scale = "" if layout.scale == 1 else f" / {layout.scale:,.10g}"
+        yield f"price: {middle}{' and '.join(map(title, layout.prices))}{scale}"
+        if self.filters:
+            yield f"filtered by: {', '.join(title(each.column) for each in self.filters)}"
+
 
 def make_plan(table: Table, options: ReadOptions, precedents: Precedents, ledger: Ledger) -> Plan:
     columns = Columns(table, options)
@@ -64,8 +103,8 @@ def make_plan(table: Table, options: ReadOptions, precedents: Precedents, ledger
         day_first = precedents.consult(precedents.day_first)
         if day_first is None:
             raise InputError(
-                f"{table.label}: in {shown(clock.unsettled)} the day or the month could come first, and no other date "
-                "tells; give --day-first or --month-first"
+                f"{table.label}: in {shown(clock.unsettled)} the day or the month could come first, and "
+                "no other date tells; give --day-first or --month-first"
             )
         order = "day" if day_first else "month"
         ledger.note(f"Dates that could be read either way are read {order} first, as in the other files.")
@@ -86,7 +125,7 @@ def make_plan(table: Table, options: ReadOptions, precedents: Precedents, ledger
         zone,
         zone_note,
         _bar_stamp(columns, clock, layout, options, ledger),
-        duration(options.bar_length) if options.bar_length else None,
+        parse_duration(options.bar_length, "--bar-length") if options.bar_length else None,
     )
 
 
@@ -135,6 +174,6 @@ def _bar_stamp(
         if heading in ROLES["start"]:
             return "start"
         ledger.note(
-            "Closing prices are dated at their stamps; if those mark the start of a bar, give --bar-stamp start."
+            "Closes are dated at their stamps; if those mark the start of a bar, give --bar-stamp start."
         )
     return None

@@ -20,12 +20,12 @@ from ted_stream.sources.files.columnar import frame_table
 from ted_stream.sources.files.formats import open_table
 from ted_stream.sources.files.inputs import Scratch, find_inputs
 from ted_stream.sources.files.ledger import Ledger, some
-from ted_stream.sources.files.loader import Loader, Reading
+from ted_stream.sources.files.loader import Loader
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.spool import Spool, select
 from ted_stream.sources.files.table import ahead
 
-DUPLICATES = "duplicate ticks (same symbol, stamp and price)"
+DUPLICATES = "duplicate ticks dropped (same symbol, stamp and price)"
 
 
 class TickSource:
@@ -42,9 +42,10 @@ class TickSource:
                 f"The files are in different zones, {some(sorted(loader.zones))}, and are aligned in UTC."
             )
         self.paths = paths
+        self.bars = loader.bars  # whether prices are the closes of bars
         self.notes = ledger.notes
         self.counts = dict(ledger.counts)  # kind: how many were dropped or mended
-        self.readings: list[Reading] = [loader.readings[rank] for rank in sorted(loader.readings)]
+        self.readings = [loader.readings[rank] for rank in sorted(loader.readings)]
         self.fraction = 0.0  # of the ticks handed over
 
     def batches(self, symbols: Sequence[str] | None = None) -> Iterator[TickBatch]:

@@ -48,8 +48,8 @@ class Spool:
             self._file.flush()
         except OSError as error:
             raise InputError(
-                f"cannot keep the ticks in {tempfile.gettempdir()}: {error.strerror}. They take 20 bytes each; "
-                "set TMPDIR to a folder with more room"
+                f"cannot keep the ticks in {tempfile.gettempdir()}: {error.strerror}. "
+                "They take 20 bytes each; set TMPDIR to a folder with more room"
             ) from error
         self.size += size
 

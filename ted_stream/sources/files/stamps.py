@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ted_stream.arrays import Bools, Ints
-from ted_stream.sources.files.options import DAY, UNITS
+from ted_stream.market.durations import DAY
+from ted_stream.sources.files.options import UNITS
 from ted_stream.sources.files.table import Array, as_text
 
 # In place of a stamp: a cell without digits, one that cannot be read, and a time that cannot be meant.
@@ -203,7 +204,7 @@ def _from_text(text: Array, form: StampForm) -> Stamps:
 
 
 def _field(digits: Digits, match: re.Match[str], name: str) -> Ints:
-    """The number at a group's place in each cell; `digits` is (position, cell). A fraction is in billionths."""
+    """The number at a group's place, a fraction in billionths. `digits` is (position, cell)."""
     start, stop = match.span(name) if match.groupdict().get(name) else (0, 0)
     stop = min(stop, start + 9) if name == "f" else stop
     value = np.zeros(digits.shape[1], np.int64)

@@ -83,7 +83,8 @@ class TextFile:
             for data in self._utf8(content, size):
                 if len(rest) + len(data) > MAX_LINE and len(rest) + _first_line(data) > MAX_LINE:
                     raise InputError(
-                        f"{self.source.label} has a line of over {MAX_LINE >> 20} MiB, so it is not a table of prices"
+                        f"{self.source.label} has a line of over {MAX_LINE >> 20} MiB, "
+                        "so it is not a table of prices"
                     )
                 if not (cut := _last_line_end(data, rest.count(b'"'))):
                     rest += data
@@ -123,7 +124,8 @@ class TextFile:
                 yield (decoder.decode(data).encode() if decoder else data).removeprefix(mark)
             except UnicodeError as error:
                 raise InputError(
-                    f"{self.source.label} is not {self.encoding} text ({error}); name its encoding with --encoding"
+                    f"{self.source.label} is not {self.encoding} text ({error}); "
+                    "name its encoding with --encoding"
                 ) from None
             mark = b""
 

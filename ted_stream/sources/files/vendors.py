@@ -28,6 +28,7 @@ class Vendor:
     trades: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # column: its values in a trade
     conditions: str = "letters"  # how sale conditions are coded; see conditions.py
     carry_quotes: bool = False  # an empty or zero side of a quote is unchanged
+    keep_case: bool = False  # symbols that differ in case alone are different
     whole_lines: bool = False  # a last line without its line end was cut short
     note: str | None = None
 
@@ -87,8 +88,8 @@ VENDORS = (
         no_price=float(2**63 - 1),
         trades={"action": ("T",)},
     ),
-    Vendor("polygon", header=("ticker", "siptimestamp"), conditions="polygon"),
-    Vendor("polygon", header=("ticker", "windowstart")),
+    Vendor("polygon", header=("ticker", "siptimestamp"), conditions="polygon", keep_case=True),
+    Vendor("polygon", header=("ticker", "windowstart"), keep_case=True),
     Vendor("taq", header=("timem",), zone=NEW_YORK),
     Vendor("metatrader", header=("date", "bid", "ask", "last", "flags"), carry_quotes=True, note=_BROKER),
     Vendor("metatrader", header=("date", "close", "tickvol"), note=_BROKER),
@@ -119,7 +120,7 @@ VENDORS = (
         symbol=r"([^/]+)/\d{4}/\d\d/\d\d/[^/]*$",
         upper_case=True,
         price_scale=1e5,
-        note="Dukascopy points are taken as 0.00001; --price-scale changes that, and betas do not depend on it.",
+        note="Dukascopy points are taken as 0.00001 (--price-scale); betas do not depend on that.",
     ),
     Vendor(
         "truefx",
@@ -152,6 +153,7 @@ VENDORS = (
         "recording",
         header=("time", "symbol", "price"),
         row=r"(?:\d{19}|[\d-]{10}T[\d:]{8}\.\d{9}(?:Z|\+00:00)),.+,[^,]+",
+        keep_case=True,
         whole_lines=True,
     ),
 )

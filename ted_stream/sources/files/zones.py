@@ -7,20 +7,18 @@ import pandas as pd
 
 from ted_stream.arrays import Bools, Ints
 from ted_stream.errors import InputError
+from ted_stream.market.durations import DAY, HOUR, MINUTE
 from ted_stream.sources.files.clock import Clock
 from ted_stream.sources.files.ledger import Ledger
-from ted_stream.sources.files.options import DAY
 from ted_stream.sources.files.stamps import ABSURD
 from ted_stream.sources.files.table import Table
 
-_MINUTE = 60 * 10**9
-_QUARTER = 15 * _MINUTE  # clocks change on a quarter of an hour
-_HOUR = 60 * _MINUTE
+_QUARTER = 15 * MINUTE  # clocks change on a quarter of an hour
 _NEVER = int(np.iinfo(np.int64).min)
 
 
 def offsets(local: Ints, zone: str) -> tuple[Ints, Ints]:
-    """Each stamp's offset from UTC if it is the first and if the second of its name; _NEVER if it is skipped."""
+    """Each stamp's offset from UTC on its first and its last occurrence; _NEVER if it has none."""
     quarters = local // _QUARTER
     low, high = int(quarters.min()), int(quarters.max())
     codes, distinct = (
@@ -39,7 +37,7 @@ def offsets(local: Ints, zone: str) -> tuple[Ints, Ints]:
 
 
 class Localiser:
-    """Converts one table's stamps, piece by piece. In an hour that occurs twice, the rows' order tells which is meant."""
+    """Converts one table's stamps, piece by piece. The rows' order settles an hour that occurs twice."""
 
     def __init__(self, ambiguous: str | None, ledger: Ledger) -> None:
         self._ambiguous, self._ledger = ambiguous, ledger
@@ -54,9 +52,7 @@ class Localiser:
         first, second = offsets(local, zone)
         skipped, twice = first == _NEVER, first != second
         if self._ambiguous == "drop":
-            self._ledger.count(
-                "rows at a local time that is skipped or repeated", np.count_nonzero(skipped | twice)
-            )
+            self._ledger.drop("rows at a skipped or repeated local time", np.count_nonzero(skipped | twice))
             return local - first, skipped | twice
         if skipped.any():
             raise InputError(
@@ -72,10 +68,10 @@ class Localiser:
                 self.finish()
             if self._last is None:
                 self._doubt = (
-                    f"{describe(int(run[0]))} occurs twice in {zone}, where the clocks go back, and the order of the "
-                    "rows does not tell which is meant; give --ambiguous earlier, later or drop"
+                    f"{describe(int(run[0]))} occurs twice in {zone}, where the clocks go back, and the "
+                    "order of the rows does not tell which is meant; give --ambiguous earlier, later or drop"
                 )
-                if local[0] > local[-1] + _HOUR and not (np.diff(local) > 0).sum() > 1:
+                if local[0] > local[-1] + HOUR and not (np.diff(local) > 0).sum() > 1:
                     raise InputError(self._doubt)
             later[run] = self._after_the_turn(local[run])
         if not twice[-1]:
@@ -91,14 +87,14 @@ class Localiser:
     def _after_the_turn(self, local: Ints) -> Bools:
         # Ticks step back by seconds all the time, so only a longer step is the clock.
         turns = (
-            np.cumsum(np.diff(local, prepend=local[0] if self._last is None else self._last) < -5 * _MINUTE)
+            np.cumsum(np.diff(local, prepend=local[0] if self._last is None else self._last) < -5 * MINUTE)
             + self._turned
         )
-        if turns[-1] > 1 or np.ptp(local) > _HOUR * 2:
+        if turns[-1] > 1 or np.ptp(local) > HOUR * 2:
             raise InputError(self._doubt)
         self._last, self._turned = int(local[-1]), bool(turns[-1])
         self._ledger.note(
-            "In the hour that occurs twice as clocks go back, the order of the rows tells which is meant (--ambiguous)."
+            "The order of the rows settles the hour that occurs twice as clocks go back (--ambiguous)."
         )
         return np.asarray(turns > 0)
 
@@ -106,11 +102,11 @@ class Localiser:
 def weekend_zone(table: Table, clock: Clock, fixed: str, shifting: str) -> str | None:
     """Whether currency prices follow New York's clock or stay on its winter time. None if they do not show.
 
-    The market closes on Friday and opens on Sunday at 17:00 in New York, which in summer is 16:00 winter time.
+    The market closes on Friday and opens on Sunday at 17:00 in New York: in summer, 16:00 winter time.
     """
     for rows in table.rows(clock.types):
         time = clock.read(rows).time
-        time = time[(time > ABSURD) & (np.abs(time % DAY - 16 * _HOUR - 30 * _MINUTE) < 20 * _MINUTE)]
+        time = time[(time > ABSURD) & (np.abs(time % DAY - 16 * HOUR - 30 * MINUTE) < 20 * MINUTE)]
         if len(time):
             weekdays = (time // DAY + 3)[offsets(time, shifting)[0] != offsets(time, fixed)[0]] % 7
             fridays, sundays = np.count_nonzero(weekdays == 4), np.count_nonzero(weekdays == 6)
