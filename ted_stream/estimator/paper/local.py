@@ -39,7 +39,6 @@ class Folds:
         )
         self.grams = np.ascontiguousarray(moments[:, :-1, :-1])  # (folds + 1, p, p)
         self.crosses = np.ascontiguousarray(moments[:, :-1, -1])  # (folds + 1, p)
-        self.rank = None if callable(covariance.choice) else len(rows)
         self._held = [rows[a:b] - mean for (a, b), mean in zip(pairwise(edges), means[:-1], strict=True)]
 
     def residuals(self, coef: Floats) -> Floats:
@@ -78,16 +77,14 @@ class Local:
             coef = ridge_paths(folds.grams, folds.crosses, levels, ease)
         elif penalty == "dantzig":
             grams = folds.grams * ease[:, :, None] * ease[:, None, :]
-            paths = solve_paths(
-                grams, folds.crosses * ease, levels, solver=self.solver, max_active=folds.rank
-            )
+            paths = solve_paths(grams, folds.crosses * ease, levels, solver=self.solver)
             coef, relaxed = paths.coef * ease[:, None, :], paths.reached[-1] > levels
             counts["solver fallbacks"] += int(paths.fallbacks.sum())
         else:
             coef, relaxed = descent_paths(folds.grams, folds.crosses, levels, ease, penalty)
 
         best = folds.best(coef)
-        counts["local fits short of their level"] += int(relaxed[best])
+        counts["local fits that missed their level"] += int(relaxed[best])
         return coef[-1, best], folds.residuals(coef[:, best : best + 1])[:, 0]
 
 

@@ -12,6 +12,7 @@ from ted_stream.estimator.paper.covariance import checked_result
 from ted_stream.estimator.paper.tuning import C_TAU, Tuning, first_best, tau_rate
 from ted_stream.estimator.poet import poet_precision
 from ted_stream.solvers import solve_paths
+from ted_stream.solvers.status import FAILED, INFEASIBLE
 
 PRECISIONS = ("clime", "poet")
 LOSSES = ("entrywise", "matrix")
@@ -35,9 +36,7 @@ class Precision:
         if self.choice != "clime" and self.tau.fixed:
             raise InputError("c_tau and tau_level apply only to precision='clime'")
 
-    def estimate(
-        self, correlation: Floats, rows: float, rank: int, period: int, counts: Counter[str]
-    ) -> Floats:
+    def estimate(self, correlation: Floats, rows: float, period: int, counts: Counter[str]) -> Floats:
         """The matrix (p, p) whose column j debiases factor j."""
         if callable(self.choice):
             return checked_result("precision", self.choice(correlation.copy(), rows), correlation.shape)
@@ -45,16 +44,17 @@ class Precision:
             return poet_precision(correlation, rows)
         p = len(correlation)
         levels = self.tau.levels(C_TAU, tau_rate(period, p))
-        paths = solve_paths(correlation, np.eye(p), levels, solver=self.solver, max_active=rank)
+        paths = solve_paths(correlation, np.eye(p), levels, solver=self.solver)
         best = first_best(np.array([self._loss(correlation, paths.coef[:, i]) for i in range(len(levels))]))
-        counts["infeasible CLIME columns"] += int((paths.reached[:, best] > levels[best]).sum())
+        counts["infeasible CLIME columns"] += int((paths.status[:, best] == INFEASIBLE).sum())
+        counts["uncertified solves"] += int((paths.status[:, best] == FAILED).sum())
         counts["solver fallbacks"] += int(paths.fallbacks.sum())
         return np.ascontiguousarray(paths.coef[:, best].T)
 
     def _loss(self, correlation: Floats, columns: Floats) -> float:
         """The paper's tr[(G Omega - I)^2], with Omega's columns given as rows.
 
-        R's packages for CLIME square each entry before taking the trace; the formula suggests a matrix square.
+        R's packages for CLIME square each entry before the trace; the formula suggests a matrix square.
         """
         if self.loss == "entrywise":
             return float((((columns * correlation).sum(axis=1) - 1) ** 2).sum())

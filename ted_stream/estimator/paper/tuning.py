@@ -12,7 +12,7 @@ from ted_stream.errors import InputError
 # The paper gives the ends of each range. Descending, so that a tie goes to the sparser fit.
 C_LAMBDA = np.geomspace(10, 0.1, 10)
 C_TAU = np.geomspace(10, 0.1, 10)
-C_H = np.geomspace(10, 0.01, 10)
+C_H = np.geomspace(10, 0.01, 100)
 
 
 @dataclass(frozen=True)

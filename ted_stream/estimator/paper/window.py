@@ -50,11 +50,8 @@ class WindowSteps:
         rows, _ = standardise(self.covariance.tame(x))
         gram = self.covariance.moments(rows)
         spread = np.sqrt(np.maximum(np.diag(gram), 1e-12))  # 1, except under a user's covariance
-        rank = x.shape[1] if callable(self.covariance.choice) else min(x.shape[1], len(x) - 1)
         scaling = np.outer(spread, spread)
-        omega: Floats = (
-            self.precision.estimate(gram / scaling, len(x) / overlap, rank, period, counts) / scaling
-        )
+        omega: Floats = self.precision.estimate(gram / scaling, len(x) / overlap, period, counts) / scaling
         return omega
 
     def _regress(
