@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ted_stream.arrays import Floats
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.method import Integral
 
 # A sandwich variance sums products of two squares, so a row carries about a third of a degree of freedom.
 FREEDOM_PER_ROW = 1 / 3
+# A spot beta this many standard errors above both neighbours, or below both, is a failed fit and not a move.
+SPIKE = 4.5
 
 
 def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> Integral:
@@ -17,6 +20,7 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> I
     path = np.reshape([window.beta[target] for window in windows], shape)
     rows = np.reshape([window.increments[target] for window in windows], shape)
     spot_stderr = np.reshape([window.stderr[target] for window in windows], shape)
+    spot_stderr = _doubt_spikes(np.where(rows > 0, path, np.nan), np.where(rows > 0, spot_stderr, np.nan))
     with np.errstate(divide="ignore", invalid="ignore"):
         weight = rows / rows.sum(axis=0)
         parts = np.where(rows > 0, weight * spot_stderr, 0.0) ** 2
@@ -35,3 +39,15 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> I
         stderr=np.where(seen, np.sqrt(variance), np.where(idle, np.inf, np.nan)),
         freedom=freedom,
     )
+
+
+def _doubt_spikes(path: Floats, stderr: Floats) -> Floats:
+    """`stderr` (N, p), raised for each spike in `path` to its distance from the nearer neighbour."""
+    if len(path) < 3:
+        return stderr
+    mirrored = np.concatenate([path[1:2], path, path[-2:-1]])
+    before, after = path - mirrored[:-2], path - mirrored[2:]
+    distance = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0.0)
+    middle = np.count_nonzero(~np.isnan(stderr), axis=0) // 2
+    usual = np.sort(stderr, axis=0)[middle, np.arange(path.shape[1])]
+    return np.where(distance > SPIKE * np.maximum(stderr, usual), distance, stderr)

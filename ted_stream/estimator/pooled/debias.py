@@ -40,7 +40,10 @@ def debias(rows: Rows, fits: LocalFits, columns: Floats, bounce: Floats) -> tupl
         for t in fitted[start:stop]:
             active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
             x, blends, residual = _whiten(rows.truncated, z, residual, keep, bounce[t])
-            _debias(x, blends, exposure, active, keep, residual, fits.rounding[t], beta[t], variance[t])
+            trust = 1 + 2 * bounce[t]  # the share of the residual that is not noise in prices
+            _debias(
+                x, blends, exposure, active, keep, residual, fits.rounding[t], trust, beta[t], variance[t]
+            )
 
     spread(work, len(fitted))
     return beta, variance
@@ -75,6 +78,7 @@ def _debias(
     keep: Floats,
     residual: Floats,
     rounding: float,
+    trust: float,
     beta: Floats,
     variance: Floats,
 ) -> None:
@@ -90,7 +94,7 @@ def _debias(
     for a in range(len(basis)):
         add_multiple(residual, -dot(basis[a], residual), basis[a])
     z_rest = project_out(basis, z, keep)
-    noise = _row_variances(basis, keep, residual, rounding)
+    noise, cautious = _row_variances(basis, keep, residual, rounding)
     size, left, divisor, score, sandwich = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
     for i in range(k):
         for j in range(p):
@@ -116,27 +120,30 @@ def _debias(
     for a, j in enumerate(active):
         refit_variance = dot(influence[a], influence[a])
         if refit_variance > 0:
-            weight = min(1 / expected, MOST_ADDED_VARIANCE * expected * refit_variance / max(left[j], 1e-300))
+            added = max(left[j] / expected**2, 1e-300) / refit_variance
+            weight = trust * min(1.0, MOST_ADDED_VARIANCE / added) / expected
             beta[j] += weight * score[j]
             variance[j] = 0.0
             for i in range(k):
-                variance[j] += (influence[a, i] + weight * z_rest[i, j]) ** 2 * noise[i]
+                variance[j] += (influence[a, i] + weight * z_rest[i, j]) ** 2 * cautious[i]
 
 
 @kernel
-def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: float) -> Floats:
-    """Each row's squared residual (k,), raised for what the fit absorbed (the HC2 rule).
+def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: float) -> tuple[Floats, Floats]:
+    """Each row's squared residual (k,), raised for what the fit absorbed: by the HC2 rule, and by HC3.
 
+    HC3 is for the refitted factors, whose rows of high leverage are where a small jump goes unnoticed.
     A row that the fit all but passes through has no residual to speak of, and takes the window's mean.
     """
     mean = dot(residual, residual) / (dot(keep, keep) - len(basis))
-    noise = np.zeros(len(keep))
+    noise, cautious = np.zeros(len(keep)), np.zeros(len(keep))
     for i in range(len(keep)):
         spare = 1.0
         for a in range(len(basis)):
             spare -= basis[a, i] ** 2
         noise[i] = max(residual[i] ** 2 / spare if spare > 0.1 else mean, rounding**2)
-    return noise
+        cautious[i] = noise[i] / max(spare, 0.1)
+    return noise, cautious
 
 
 @kernel

@@ -18,7 +18,7 @@ from ted_stream.estimator.pooled.regression import (
     project_out,
     weighted_fit,
 )
-from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.estimator.pooled.rows import MEAN_ABSOLUTE_NORMAL, Rows
 from ted_stream.solvers import solve_paths
 
 FEWEST_ROWS = 4
@@ -31,7 +31,7 @@ NEWCOMER_RISK = 0.05
 SHORTLIST = 8  # factors offered to the Dantzig selector in each round, by partial correlation
 # A factor that moved this little in the window, as a share of its usual squares, cannot be refitted there.
 QUIETEST_FACTOR = 0.05
-# Screening sees residuals cut back to this many deviations, so that an unnoticed jump hides no factor.
+# Screening sees residuals and factors cut back to this many deviations, so that no unnoticed jump hides one.
 CLIP = 2.0
 # Residuals under this share of the target's scale are rounding error.
 ROUNDING = 1e-9
@@ -165,10 +165,14 @@ def _screen(
     for a in range(len(basis)):
         add_multiple(residual, -dot(basis[a], residual), basis[a])
     rest = project_out(basis, x, keep)
-    size, left, score = np.zeros(p), np.zeros(p), np.zeros(p)
+    size, reach, left, score = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros(p)
     for i in range(k):
         for j in range(p):
             size[j] += x[i, j] ** 2
+            reach[j] += CLIP / MEAN_ABSOLUTE_NORMAL / k * abs(rest[i, j])
+    for i in range(k):
+        for j in range(p):
+            rest[i, j] = min(max(rest[i, j], -reach[j]), reach[j])
             left[j] += rest[i, j] ** 2
             score[j] += rest[i, j] * residual[i]
     for j in range(p):

@@ -10,6 +10,7 @@ OUTLIER_LEVEL = 4.0
 # The search for outliers is robust rather than efficient: a residual this many deviations out weighs a quarter.
 WIDTH = 2.0
 ROBUST_STEPS = 5
+LEVERAGE = 3.0  # the usual rule: a row with three times the mean leverage has too much
 # A window's residual scale is drawn up towards this share of the recent one, lest a lucky fit reject good rows.
 SCALE_FLOOR = 0.7
 MEDIAN_ABSOLUTE_NORMAL = 0.6745
@@ -86,6 +87,23 @@ def ranked(values: Floats, among: Bools, skip: int) -> float:
 
 
 @kernel
+def _bounded_leverage(x: Floats, active: Ints, usable: Bools) -> Floats:
+    """Row weights (k,) that keep a lone move of one factor from fitting itself (Mallows' weights)."""
+    say = np.zeros(len(usable))
+    for i in range(len(say)):
+        say[i] = usable[i]
+    basis = orthonormalise(x, active, say)[0]
+    most = LEVERAGE * len(active) / max(dot(say, say) - len(active), 1.0)
+    for i in range(len(say)):
+        leverage = 0.0
+        for a in range(len(active)):
+            leverage += basis[a, i] ** 2
+        if leverage > most * (1 - leverage):
+            say[i] *= max(most * (1 - leverage) / leverage, 0.01)
+    return say
+
+
+@kernel
 def find_inliers(
     x: Floats,
     active: Ints,
@@ -104,11 +122,11 @@ def find_inliers(
     target `moved`, as a thin target's zeros would make every trade an outlier, and skips the m residuals
     that m coefficients can zero.
     """
-    residual = start
+    residual, say = start, _bounded_leverage(x, active, usable)
     for _ in range(ROBUST_STEPS):
         width = WIDTH * max(ranked(residual, moved, len(active) // 2) / MEDIAN_ABSOLUTE_NORMAL, rounding)
         for i in range(len(keep)):
-            keep[i] = usable[i] / (1 + (residual[i] / width) ** 2)
+            keep[i] = say[i] / (1 + (residual[i] / width) ** 2)
         residual = weighted_fit(x, active, response, keep)[1]
     scale = ranked(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
     luckiest = 1 + 16 / max(len(keep) - len(active), 1)
