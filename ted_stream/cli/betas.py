@@ -87,5 +87,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 def _span(start: datetime, end: datetime) -> str:
     if start.time() == end.time() == time():
         last = end.date() - timedelta(days=1)
-        return f"{last}" if last == start.date() else f"{start.date()} to {last}"
-    return f"{start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S %Z}"
+        return (
+            f"{last} ({end.tzinfo})" if last == start.date() else f"{start.date()} to {last} ({end.tzinfo})"
+        )
+    return f"{start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S} ({end.tzinfo})"

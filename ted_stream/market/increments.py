@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints, State
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, subroutine
 from ted_stream.market.durations import MINUTE, NEVER
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.sampler import BAR, LOST, Flags, Marks, Records
@@ -20,8 +20,9 @@ INCREMENT_COUNTS = (
     "returns of absent or stale symbols masked",
     "sampled bad prints masked",
     "splits or other outsized moves masked",
+    "prices carried over an interval without a tick",
 )
-_ROWS, _GAPS, _STILL, _IDLE, _ABSENT, _BAD_PRINTS, _OUTSIZED = range(len(INCREMENT_COUNTS))
+_ROWS, _GAPS, _STILL, _IDLE, _ABSENT, _BAD_PRINTS, _OUTSIZED, _CARRIED = range(len(INCREMENT_COUNTS))
 
 # A return is outsized beyond both of these: a log move, and a multiple of the symbol's usual move.
 _OUTSIZED_MOVE, _OUTSIZED_MULTIPLE = 0.05, 20.0
@@ -121,6 +122,7 @@ class Differencer:
             marks.start, marks.end, self._openings(marks), marks.price, marks.flags,
             sampling.gap_limit, sampling.stale_limit, frozen, holes, self._factors,
             self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
+            np.empty((2, len(self._book))),
         )  # fmt: skip
         notices: list[Notice] = []
         turned = np.count_nonzero(turns, axis=1) > 0
@@ -152,12 +154,12 @@ class Differencer:
         return opens[np.searchsorted(closes, marks.end)]
 
 
-@kernel
+@bare_kernel
 def _difference(
     start: Ints, end: Ints, opened: Ints, prices: Floats, flags: Flags,
     gap: int, stale: int, frozen: int, holes: bool, factors: int,
     markets: Records, book: Records, counts: Ints, absences: Ints,
-    values: Floats, keep: Bools, gaps: Ints, turns: Any,
+    values: Floats, keep: Bools, gaps: Ints, turns: Any, scratch: Floats,
 ) -> None:  # fmt: skip
     """Fill values and turns (rows, symbols), keep and gaps (rows,), updating the state in place."""
     market = markets[0]
@@ -192,10 +194,10 @@ def _difference(
         elif market["moved"] < end[row]:
             counts[_STILL] += 1
         else:
-            keep[row] = _admit(values[row], factors, book, counts, absences)
+            keep[row] = _admit(values[row], factors, book, counts, absences, scratch)
 
 
-@kernel
+@subroutine
 def _any_moved(prices: Floats, book: Records) -> bool:
     for column in range(len(book)):  # noqa: SIM110 (numba has no generator expressions)
         if prices[column] > 0 and prices[column] != book[column]["price"]:
@@ -203,7 +205,7 @@ def _any_moved(prices: Floats, book: Records) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _step(symbol: Any, price: float, bar: bool, elapsed: int, stale: int, frozen: int) -> float:
     """One symbol's return over an interval in which its last tick was `price` (NaN for none)."""
     ticked = price > 0
@@ -224,8 +226,10 @@ def _step(symbol: Any, price: float, bar: bool, elapsed: int, stale: int, frozen
     return float(value)
 
 
-@kernel
-def _admit(values: Floats, factors: int, book: Records, counts: Ints, absences: Ints) -> bool:
+@subroutine
+def _admit(
+    values: Floats, factors: int, book: Records, counts: Ints, absences: Ints, scratch: Floats
+) -> bool:
     """Whether a row of returns (symbols,) has a factor and a target; if so, mask its outsized moves."""
     has_factor = has_target = suspect = False
     for column in range(len(book)):
@@ -236,13 +240,15 @@ def _admit(values: Floats, factors: int, book: Records, counts: Ints, absences: 
     if not (has_factor and has_target):
         counts[_IDLE] += 1
         return False
-    typical, unrest = _cross_section(values, book) if suspect else (np.inf, 1.0)
+    typical, unrest = _cross_section(values, book, scratch) if suspect else (np.inf, 1.0)
     for column in range(len(book)):
         symbol, value = book[column], values[column]
         if np.isnan(value):
             absences[column] += 1
             counts[_ABSENT] += 1
-        elif value != 0:
+        elif value == 0:
+            counts[_CARRIED] += symbol["silent"] > 0
+        else:
             usual = symbol["scale"] * unrest if symbol["moves"] >= 5 else max(symbol["scale"], typical)
             limit = max(_OUTSIZED_MOVE, _OUTSIZED_MULTIPLE * usual)
             outsized = abs(value) > limit
@@ -261,10 +267,10 @@ def _admit(values: Floats, factors: int, book: Records, counts: Ints, absences: 
     return True
 
 
-@kernel
-def _cross_section(values: Floats, book: Records) -> tuple[float, float]:
+@subroutine
+def _cross_section(values: Floats, book: Records, scratch: Floats) -> tuple[float, float]:
     """The row's typical move, and how many times the usual that is (at least 1): a crash is no bad print."""
-    sizes, ratios, present, known = np.empty(len(book)), np.empty(len(book)), 0, 0
+    sizes, ratios, present, known = scratch[0], scratch[1], 0, 0
     for column in range(len(book)):
         size = abs(values[column])
         if size > 0:
@@ -276,7 +282,7 @@ def _cross_section(values: Floats, book: Records) -> tuple[float, float]:
     return _low_median(sizes[:present]), max(_low_median(ratios[:known]), 1.0)
 
 
-@kernel
+@subroutine
 def _low_median(values: Floats) -> float:
     """Reorders `values`; 0 for none. A selection, since np.sort takes seconds to compile."""
     left, right, middle = 0, len(values) - 1, (len(values) - 1) // 2

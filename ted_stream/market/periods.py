@@ -14,6 +14,7 @@ from ted_stream.market.increments import Increments
 from ted_stream.market.sampling import FEWEST_INCREMENTS, Sampling
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_OVERRUN = 2
 _OPEN_ENDED = 2**63 - 1
 
 
@@ -43,6 +44,12 @@ class _Span:
     end: int
     due: int
     rows: int = 0
+    expected: int = 0
+
+
+def _expect(period: _Span, rows: int) -> list[Step]:
+    before, period.expected = period.expected, rows
+    return [] if rows == before else [Expect(rows)]
 
 
 class Periods:
@@ -74,17 +81,19 @@ class Periods:
             day, turned = self._day_holding(time)
             if self._period is None:
                 self._period = self._open(int(rows.start[0]), time)
-                steps.append(Expect(self._expected(self._period)))
-            elif turned and self._habits.seen <= 2:
-                steps.append(Expect(self._expected(self._period)))
-            taken = int(np.searchsorted(rows.end, min(self._period.end, day.end), "right"))
-            taken = min(taken, self._count - self._period.rows) if self._count else taken
+            period = self._period
+            if period.rows == 0 or (turned and self._habits.seen <= 2):
+                steps += _expect(period, self._expected(period))
+            if period.rows >= _OVERRUN * period.expected:  # what was learned came from part of a session
+                steps += _expect(period, _OVERRUN * period.rows)
+            taken = int(np.searchsorted(rows.end, min(period.end, day.end), "right"))
+            taken = min(taken, (self._count or _OVERRUN * period.expected) - period.rows)
             steps.append(rows[:taken])
-            self._period.rows += taken
+            period.rows += taken
             day.rows += taken
             self._last, rows = int(rows.end[taken - 1]), rows[taken:]
-            if self._period.rows == self._count:
-                steps += self._close(self._period, complete=True)
+            if period.rows == self._count:
+                steps += self._close(period, complete=True)
         return steps + self._close_if_due(until)
 
     def finish(self) -> list[Step]:
@@ -111,9 +120,10 @@ class Periods:
 
     def _close(self, period: _Span, complete: bool) -> list[Step]:
         steps: list[Step] = []
-        if complete and self._habits.seen == 0 and self._last < period.due and not self._hours.calendar:
+        unguided = not (self._habits.seen or self._lengths or self._hours.calendar or self._count)
+        if complete and unguided and self._last < period.due:
             # The very first session has ended along with its period, which was sized for a whole day's rows.
-            steps += [] if self._count else [Expect(max(period.rows, FEWEST_INCREMENTS))]
+            steps += _expect(period, max(period.rows, FEWEST_INCREMENTS))
         end, due = (self._last, self._last) if self._count else (period.end, period.due)
         self._period, self._lengths = None, [*self._lengths, period.rows][-7:]
         return [*steps, PeriodEnd(period.start, end, due, complete)]

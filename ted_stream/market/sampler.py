@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ted_stream.arrays import Floats, Ints, State
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, subroutine
 from ted_stream.market.durations import DAY, MINUTE, NEVER
 from ted_stream.market.sampling import Sampling
 from ted_stream.market.ticks import OUTAGE, TickBatch
@@ -170,7 +170,7 @@ def _frozen(values: Any, dtype: Any) -> Any:
     return view
 
 
-@kernel
+@bare_kernel
 def _sample(
     time: Ints, symbol: NDArray[np.int32], price: Floats, first: int,
     opens: Ints, closes: Ints, horizon: int, step: int, bars: bool,
@@ -220,7 +220,7 @@ def _sample(
     return len(time), rows
 
 
-@kernel
+@subroutine
 def _close(interval: Any, quotes: Records, prices: Floats, flags: Flags) -> None:
     """Write the interval's row of prices and flags, each (symbols,)."""
     for column in range(len(quotes)):
@@ -232,7 +232,7 @@ def _close(interval: Any, quotes: Records, prices: Floats, flags: Flags) -> None
     interval["touched"] = False
 
 
-@kernel
+@subroutine
 def _open(interval: Any, now: int, opens: Ints, closes: Ints, step: int, bars: bool) -> None:
     """Move to the interval that holds `now`. The time between two sessions is one interval."""
     session, beyond = 0, len(closes)

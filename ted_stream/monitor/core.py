@@ -75,8 +75,8 @@ class Monitor:
             self.update(marks)
         self._tell(self._events(self.timeline.periods.finish(), []))
 
-    def preview(self, last: Iterable[Marks]) -> None:
-        """Report what `finish` would, as provisional, and leave the period open for more input."""
+    def preview(self, last: Iterable[Marks]) -> dict[str, int]:
+        """Report what `finish` would, as provisional, leaving the period open. Returns its counts."""
         twin = Monitor(self.settings, deepcopy(self._own_state() | {"observers": {}}), self._make_engine)
         steps = [step for marks in last for step in twin.timeline.update(marks)[0]]
         for event in twin._events(steps + twin.timeline.periods.finish(), []):
@@ -84,6 +84,7 @@ class Monitor:
                 self._tell([replace(event, provisional=True)])
                 if event.complete:
                     self._previewed = [event.index, event.rows]
+        return twin.counts
 
     def state(self) -> State:
         observers = {name: observer.state() for name, observer in self._observers.items()}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ted_stream.errors import InputError
+from ted_stream.market.durations import NEVER
 from ted_stream.market.hours import find_calendar
 from ted_stream.market.increments import Increments
 from ted_stream.market.periods import PeriodEnd, Step
@@ -22,7 +23,7 @@ from ted_stream.monitor.engine import LocalEngine
 from ted_stream.monitor.events import Event, Observer, PeriodReport
 from ted_stream.monitor.outputs import GrowingTable, Location, WholeTable
 from ted_stream.monitor.run import Run, Warn, log_warning
-from ted_stream.monitor.settings import Names, Settings
+from ted_stream.monitor.settings import Names, Settings, mentioned
 from ted_stream.monitor.summary import Summary, Tally
 from ted_stream.monitor.table import as_frame
 from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
@@ -74,7 +75,8 @@ def replay(
 
     Returns
     -------
-    A row for each period, target and factor. `attrs["counts"]` says what was dropped or masked.
+    A row for each period, target and factor. `attrs["counts"]` says what was dropped or masked, and
+    `attrs["notes"]` what was assumed of the files and what deserves a look.
     """
     reading = {each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options}
     named = {"targets": targets, "factors": factors, "exclude": exclude, "every": every, "period": period}
@@ -86,7 +88,7 @@ def replay(
     for warning in summary.warnings:
         log_warning(warning)
     frame = as_frame(collector.reports, settings.sampling.zone)
-    frame.attrs["counts"] = summary.counts
+    frame.attrs = {"counts": summary.counts | summary.estimator, "notes": [*source.notes, *summary.warnings]}
     return frame
 
 
@@ -100,7 +102,9 @@ def open_prices(
     LocalEngine(Settings.parse(**{**choices, **stand_ins}))
     if choices.get("calendar"):
         reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])
-    with open_ticks(data, reading, progress) as source:
+    factors = choices.get("factors")
+    only = None if factors is None else mentioned(factors, choices.get("targets", ()))
+    with open_ticks(data, reading, progress, only=only) as source:
         yield source, Settings.parse(source.symbols, **{"zone": source.zone, **choices})
 
 
@@ -122,10 +126,15 @@ def run_replay(
         observers = {"out": table, **observers}
     with (
         _engine(cluster, settings) as maker,
-        Run(settings, observers, state, bars=getattr(source, "bars", False), warn=warn, engine=maker) as run,
+        Run(settings, observers, state, bars=source.bars, warn=warn, engine=maker) as run,
     ):
+        latest = NEVER
         for ticks in _batches(source, run.settings, progress):
             run.push(ticks)
+            latest = int(ticks.time[-1])
+        if run.resumed is not None and latest <= run.resumed:
+            reached = settings.sampling.hours.local(run.resumed).isoformat()
+            warn(f"nothing is new: the state in {state} already reaches {reached}")
         run.finish()
         engine = run.monitor.engine
         summary = Summary.of(run.monitor.timeline, source.counts | run.counts, engine.counts, tally)
@@ -139,7 +148,7 @@ def sample(
     source: TickSource, settings: Settings, timeline: Timeline, progress: Progress | None = None
 ) -> Iterator[Step]:
     """All that a replay tells its estimator, without estimating."""
-    sampler = Sampler(settings.sampling, len(settings.symbols), bars=getattr(source, "bars", False))
+    sampler = Sampler(settings.sampling, len(settings.symbols), bars=source.bars)
     for ticks in _batches(source, settings, progress):
         for marks in sampler.push(ticks):
             yield from timeline.update(marks)[0]

@@ -53,6 +53,7 @@ class Run:
     ) -> None:
         self._checkpoints: Checkpoints | None = None
         self._journal: Journal | None = None
+        self._final_counts: dict[str, int] | None = None
         with ExitStack() as stack:
             saved = None if state is None else self._open(state, settings, stack, warn)
             self.settings = settings if saved is None else Settings.from_state(saved["settings"])
@@ -73,8 +74,7 @@ class Run:
     @property
     def counts(self) -> dict[str, int]:
         """The monitor's counts with the sampler's latest. Read it when neither is at work."""
-        recent = self.sampler.unreported
-        return {kind: count + recent.get(kind, 0) for kind, count in self.monitor.counts.items()}
+        return self._final_counts or self._with_unreported(self.monitor.counts)
 
     def push(self, ticks: TickBatch) -> None:
         for marks in self.sampler.push(ticks):
@@ -102,7 +102,7 @@ class Run:
             self.monitor.finish(self.sampler.finish())
             return
         before = self.sampler.state()
-        self.monitor.preview(self.sampler.finish())
+        self._final_counts = self._with_unreported(self.monitor.preview(self.sampler.finish()))
         self.sampler.restore(before)
 
     def checkpoint(self) -> None:
@@ -127,6 +127,10 @@ class Run:
         with self._stack:
             self._open_interval = self.sampler.state()
             self.checkpoint()
+
+    def _with_unreported(self, counts: dict[str, int]) -> dict[str, int]:
+        recent = self.sampler.unreported
+        return {kind: count + recent.get(kind, 0) for kind, count in counts.items()}
 
     def _open(self, folder: Location, settings: Settings, stack: ExitStack, warn: Warn) -> State | None:
         self._checkpoints = Checkpoints(folder)

@@ -8,7 +8,7 @@ from ted_stream.arrays import State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.sampling import Duration, Sampling
 
-Names = str | Iterable[str]
+Names = str | Collection[str]
 
 MOST_FACTORS = 20_000
 
@@ -23,6 +23,7 @@ class Settings:
     method: str = "pooled"
     window: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # further arguments of Stream
+    any_zone: bool = False  # a feed has no zone of its own, so without --tz it takes a saved state's
 
     @classmethod
     def parse(
@@ -51,7 +52,7 @@ class Settings:
             options["truncation"] = "running" if options["truncation"] else None
         if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
             raise InputError(f"a period has {sampling.period} increments and a window needs {window}")
-        return cls(*chosen, sampling, method, window, options)
+        return cls(*chosen, sampling, method, window, options, any_zone=known is None and zone is None)
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -70,12 +71,12 @@ class Settings:
         given, before = self._describe(), saved._describe()
         for flag in given | before:
             new, old = ("not set" if each.get(flag) is None else each[flag] for each in (given, before))
-            if new != old:
+            if new != old and not (flag == "--tz" and self.any_zone):
                 found.append(f"{flag} was {old} and is now {new}")
         return found
 
     def state(self) -> State:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "any_zone"}
 
     @classmethod
     def from_state(cls, state: State) -> "Settings":
@@ -91,10 +92,19 @@ def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def mentioned(*lists: Names) -> set[str]:
+    """Every symbol that these could name, before the source's symbols are known."""
+    return {name for each in lists for name in (*_items(each), *_names(each, None))}
+
+
+def _items(given: Names) -> list[str]:
+    return list(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
+
+
 def _choose(
     known: Collection[str] | None, targets: Names, factors: Names | None, exclude: Names | None
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    explained, unwanted = _names(targets, known), set(_names(exclude or (), known))
+    explained, unwanted = _names(targets, known), set(_names(() if exclude is None else exclude, known))
     if not explained:
         among = f", among {listed(list(known))}" if known else ""
         raise InputError(f"name at least one target with --target{among}")
@@ -102,9 +112,8 @@ def _choose(
         raise InputError("name the factors with --factors")
     if factors is None:
         unwanted.update(explained)
-    explaining = tuple(
-        name for name in (known or () if factors is None else _names(factors, known)) if name not in unwanted
-    )
+    candidates = tuple(known or ()) if factors is None else _names(factors, known)
+    explaining = tuple(name for name in candidates if name not in unwanted)
     if both := sorted(set(explaining) & set(explained)):
         raise InputError(f"{listed(both)} cannot be both a target and a factor: it would explain itself")
     if not explaining:
@@ -120,7 +129,7 @@ def _names(given: Names, known: Collection[str] | None) -> tuple[str, ...]:
     """Names without repeats. Commas separate them, except in a name that the source has."""
     spellings = set(known or ())
     names: list[str] = []
-    for item in map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]):
+    for item in _items(given):
         names += [item] if item in spellings else [part.strip() for part in item.split(",") if part.strip()]
     for name in names:
         if known is not None and name not in spellings:

@@ -12,6 +12,7 @@ from ted_stream.monitor.settings import Settings, listed
 
 _TICKS, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[3]
 _ROWS, _GAPS, _STILL, _IDLE = INCREMENT_COUNTS[:4]
+_CARRIED = INCREMENT_COUNTS[7]
 
 
 class Tally(Observer):
@@ -35,6 +36,7 @@ class Summary:
     estimator: dict[str, int]
     absent: dict[str, float]  # the share of increments that each symbol missed, where above a tenth
     tally: Tally
+    symbols: int
 
     @classmethod
     def of(
@@ -43,7 +45,7 @@ class Summary:
         rows = counts[_ROWS]
         absences = sorted(timeline.differencer.absences.items(), key=lambda item: -item[1])
         absent = {name: missed / rows for name, missed in absences if missed > rows / 10}
-        return cls(dict(counts), dict(estimator), absent, tally)
+        return cls(dict(counts), dict(estimator), absent, tally, len(absences))
 
     @property
     def increments(self) -> int:
@@ -62,6 +64,11 @@ class Summary:
                 f"{counts[_GAPS]:,} gaps broke the data: --every is finer than the prices come. "
                 "Choose a longer one (ted-stream inspect suggests one), or bridge the gaps with --max-gap"
             )
+        if counts[_CARRIED] > counts[_ROWS] * self.symbols / 4:
+            found.append(
+                "over a quarter of the sampled prices had no new tick, which pulls betas towards zero; "
+                "choose a longer --every"
+            )
         if counts[_IDLE] > counts[_ROWS]:
             found.append("targets and factors seldom trade at the same time; check their zones")
         if self.tally.ready < self.tally.periods:
@@ -73,11 +80,10 @@ class Summary:
 
     def lines(self) -> list[str]:
         counts, periods = self.counts, self.tally.periods
-        lines = [
-            f"{counts[_TICKS]:,} ticks, {counts[_ROWS]:,} increments, {periods:,} period{'s' * (periods != 1)}"
-        ]
+        plural = "s" * (periods != 1)
+        lines = [f"{counts[_TICKS]:,} ticks, {counts[_ROWS]:,} increments, {periods:,} period{plural}"]
         lines += [
-            f"  {count:,} {kind}" for kind, count in counts.items() if count and kind not in (_TICKS, _ROWS)
+            f"  {kind}: {count:,}" for kind, count in counts.items() if count and kind not in (_TICKS, _ROWS)
         ]
         return lines + [f"  {kind}: {count:,}" for kind, count in self.estimator.items() if count]
 
