@@ -109,14 +109,8 @@ def multiply_left(basis: Basis, m: int) -> None:
         basis.column[t] = 0.0
     for a in range(m):
         weight = basis.scratch[a]
-        for t in range(_padded(m)):
+        for t in range(m):
             basis.column[t] += weight * basis.inverse[a, t]
-
-
-@subroutine
-def _padded(m: int) -> int:
-    """A length that leaves a vectorised loop no remainder. What lands in the spare room is not used."""
-    return (m + 7) & -8
 
 
 @subroutine
@@ -131,11 +125,11 @@ def _express(gram: Floats, basis: Basis, m: int, tight: Ints, factor: int) -> No
 def _eliminate(basis: Basis, m: int, leaving: int) -> None:
     """The rank-one change of the inverse that puts `basis.column` in place `leaving`."""
     inverse, row, pivot = basis.inverse, basis.scratch, basis.column[leaving]
-    for t in range(_padded(m)):
-        row[t] = inverse[leaving, t] / pivot if t < m else 0.0
+    for t in range(m):
+        row[t] = inverse[leaving, t] / pivot
     for a in range(m):
         weight = basis.column[a]
-        for t in range(_padded(m)):
+        for t in range(m):
             inverse[a, t] -= weight * row[t]
     for t in range(m):
         inverse[leaving, t] = row[t]

@@ -70,9 +70,12 @@ def _finish_on_highs(
 ) -> None:
     from ted_stream.solvers.highs import Answer, Highs
 
+    # The simplex gives up on bad input, so it is checked only here, off the fast path.
     for name, values in (("gram", grams), ("cross", crosses), ("level", grids)):
         if not np.isfinite(values).all():
             raise InputError(f"the solver was given a {name} that is NaN or infinite")
+    if (grids < 0).any() or (np.diff(grids) > 0).any():
+        raise InputError("the solver's levels must descend, to no less than 0")
     shared = Highs(grams[0]) if len(grams) == 1 else None
     for k in problems:
         done = int(np.argmax(paths.status[k] == FAILED))

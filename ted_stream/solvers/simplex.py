@@ -35,9 +35,10 @@ def trace_paths(
 
     Fills the answers: coef (m, L, p), which must come as zeros, and reached, error and status (m, L).
     """
-    width = (max_active + 8) & -8 | 8  # rows an odd number of cache lines apart do not evict each other
-    short, long = np.zeros((max_active + 12, width)), np.empty((5, problems[1].shape[1]))
-    _trace_all(*problems, *answers, short, long, np.empty((2, width), np.int64), start, stop)
+    width = (max_active + 8) // 8 * 8 | 8  # rows an odd number of cache lines apart do not evict each other
+    grams, crosses, levels = problems
+    short, long = np.empty((max_active + 12, width)), np.empty((5, crosses.shape[1]))
+    _trace_all(grams, crosses, levels, *answers, short, long, np.empty((2, width), np.int64), start, stop)
 
 
 @bare_kernel
@@ -55,7 +56,7 @@ def _trace_all(
     start: int,
     stop: int,
 ) -> None:
-    """The work space is short (11 + n, >= n), whose last n rows hold the inverse; long (5, p); factors (2, n)."""
+    """The work space: short (11 + n, >= n), ending with the inverse; long (5, p); factors (2, >= n)."""
     primal = Side(factors[0], short[0], short[1], short[2], short[3], long[0], long[1])
     dual = Side(factors[1], short[4], short[5], short[6], short[7], long[2], long[3])
     basis = Basis(short[11:], long[4], short[8], short[9], short[10])
@@ -105,11 +106,14 @@ def _trace(
     on an ill-conditioned basis, refining them moves them off the other constraints.
     """
     direction_tolerance, point_tolerance = (0.0, _WORN) if careful else (ACCURATE, ACCURATE)
+    for row in range(len(levels)):
+        if not 0.0 <= levels[row] <= levels[max(row - 1, 0)]:
+            return 0, FAILED
     top = 0.0
     for j in range(len(cross)):
         top = max(top, abs(cross[j]))
         primal.image[j] = dual.image[j] = 0.0
-    level, m, ending = top, 0, SOLVED
+    level, m, ending = top, int(np.int64(0)), SOLVED  # a literal 0 would have each callee compiled twice
     for row in range(first, len(levels)):
         goal = levels[row]
         if ending == SOLVED and goal < level:
