@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ted_stream.arrays import Ints
+from ted_stream.arrays import Bools, Ints
 from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY
 from ted_stream.sources.files.columns import Columns
@@ -28,12 +28,13 @@ from ted_stream.sources.files.stamps import (
     match_date,
     parse,
 )
-from ted_stream.sources.files.table import Array, Rows, Table, as_text
+from ted_stream.sources.files.table import Array, Rows, Table, as_text, distinct
 from ted_stream.sources.files.vocabulary import TICKER_LIKE
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d(?::?\d\d)?)?")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
 _HHMMSS = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d[0-5]\d")
+_MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?$|(?<=^\d{8})\.0$")
 _LONE_GAP = 180 * DAY
 
 
@@ -63,27 +64,35 @@ class Clock:
     def with_day_first(self, day_first: bool) -> "Clock":
         return replace(self, form=replace(self.form, day_first=day_first), unsettled=None)
 
-    def read(self, rows: Rows) -> Stamps:
-        """Each row's stamp, or BLANK, BAD or ABSURD."""
+    def read(self, rows: Rows, *, first: bool = False) -> Stamps:
+        """Each row's stamp, or BLANK, BAD or ABSURD. `first`: no rows come before these."""
         stamps = self._parse(rows)
         time = stamps.time
         if len(time) and (time.min() < 2 * DAY or time.max() >= min(LATEST, time.min() + _LONE_GAP)):
             # A stamp that was never set shows as the start of 1970, in one zone or another.
             absurd = (time < EARLIEST) | (time >= LATEST) | ((np.abs(time) < 2 * DAY) & (not self.near_zero))
-            stamps.time = _without_strays(np.where(absurd & (time > ABSURD), ABSURD, time))
+            time = np.where(absurd & (time > ABSURD), ABSURD, time)
+            stray = _strays(time)
+            # At a piece's edge, a lone stamp may have company in the next piece.
+            stray &= first | np.logical_or.accumulate(~stray)
+            stray &= (rows.fraction >= 1) | np.logical_or.accumulate(~stray[::-1])[::-1]
+            stamps.time = np.where(stray, ABSURD, time)
         return stamps
 
     def text(self, rows: Rows, row: int) -> str:
         """A row's stamp as it is written."""
-        return " ".join(
-            (as_text(rows.columns[index][row : row + 1])[0].as_py() or "").strip() for index in self.columns
-        ).strip()
+        cells = (as_text(rows.columns[index][row : row + 1])[0].as_py() or "" for index in self.columns)
+        return " ".join(map(str.strip, cells)).strip().replace(".000000000", "")
 
     def _parse(self, rows: Rows) -> Stamps:
         times = rows.columns[self.time]
         if self.date is None and self.day is None:
             return parse(times, self.form)
-        dates = pa.repeat(self.day, rows.size) if self.date is None else _dates(rows.columns[self.date])
+        dates = (
+            pa.repeat(self.day, rows.size)
+            if self.date is None
+            else _dates(rows.columns[self.date], self.form.unit == "excel")
+        )
         if pa.types.is_duration(times.type):
             return self._add(dates, times.cast(pa.duration("ns")).view(pa.int64()), 1)
         if self.since_midnight:
@@ -118,25 +127,32 @@ class Clock:
         return Stamps(np.where(days <= ABSURD, days, time), True)
 
 
-def _dates(column: Array) -> Array:
+def _dates(column: Array, serial: bool) -> Array:
+    """A column of days as text. With `serial`, numbers count a spreadsheet's days."""
+    if serial:
+        days = parse(column, StampForm(unit="excel")).time
+        return (
+            pa.array(days // DAY, pa.int64(), mask=days <= ABSURD)
+            .cast(pa.int32())
+            .cast(pa.date32())
+            .cast(pa.string())
+        )
     if pa.types.is_timestamp(column.type):
         return pa.array(column.to_pandas().dt.strftime("%Y-%m-%d"), pa.string())
-    text = pc.utf8_trim_whitespace(as_text(column))
-    if pc.any(pc.match_substring(text, ":")).as_py():
-        return pc.replace_substring_regex(text, r"[T ]0?0:00(?::00(?:\.0+)?)?$", "")
-    return text
+    texts, codes = distinct(column)
+    return pa.array([_MIDNIGHT.sub("", text.strip()) for text in texts], pa.string()).take(codes)
 
 
-def _without_strays(time: Ints) -> Ints:
-    """Mark the odd stamp that lies half a year, and ten times their span, from all the others."""
+def _strays(time: Ints) -> Bools:
+    """The odd stamps that lie half a year, and ten times their span, from all the others."""
     sound = np.sort(time[time > ABSURD])
     few = max(1, len(sound) // 1000)
     if len(sound) < 4 or sound[-1] - sound[0] < _LONE_GAP:
-        return time
+        return np.zeros(len(time), np.bool_)
     breaks = np.flatnonzero(np.diff(sound) > max(_LONE_GAP, 10.0 * float(sound[-1 - few] - sound[few])))
     low = max((sound[at + 1] for at in breaks if at < few), default=sound[0])
     high = min((sound[at] for at in breaks if at >= len(sound) - 1 - few), default=sound[-1])
-    return np.where((time > ABSURD) & ((time < low) | (time > high)), ABSURD, time)
+    return np.asarray((time > ABSURD) & ((time < low) | (time > high)))
 
 
 def find_clock(columns: Columns, options: ReadOptions, ledger: Ledger) -> Clock:
@@ -228,6 +244,7 @@ def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int)
     """Add the source of the date to a clock whose column may hold only times of day."""
     dated = [index for index in columns.named("date", "time") if columns.content(index) in ("date", "epoch")]
     dated += [index for index in range(len(columns.names)) if columns.content(index) == "date"]
+    dated += columns.named("date") if options.time_unit == "excel" else ()
     date = columns.chosen(options.date_column)
     if date is None and options.date is None:
         date = next((index for index in dated if index != clock.time), None)
@@ -240,7 +257,7 @@ def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int)
         if is_clock:
             raise InputError(
                 f"{columns.table.label}: {shown(cells[0])} is a time of day without a date; "
-                "give --date or --date-column"
+                "give --date or --date-column, or --time-unit excel if the dates are a spreadsheet's numbers"
             )
         return clock
     if is_clock or unit or options.time_format or columns.content(clock.time) not in ("number", "epoch"):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from ted_stream.errors import InputError, unknown_name
-from ted_stream.sources.files.ledger import some
+from ted_stream.sources.files.ledger import shown, some
 from ted_stream.sources.files.numbers import is_missing, is_number
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.stamps import is_clock, is_date
@@ -127,7 +127,7 @@ def _cell_content(cell: str) -> Content:
     if is_number(cell):
         return (
             "epoch"
-            if re.fullmatch(r"\d{9,}(?:[.,]\d*)?|(?:19|20)\d{6}|\d[.,]\d+[eE]\+?(?:0?9|1\d)", cell)
+            if re.fullmatch(r"\d{9,}(?:[.,]\d*)?|(?:19|20)\d{6}(?:\.0)?|\d[.,]\d+[eE]\+?(?:0?9|1\d)", cell)
             else "number"
         )
     return "date" if is_date(cell) else "clock" if is_clock(cell) else "text"
@@ -137,19 +137,20 @@ def _vendor(table: Table, options: ReadOptions) -> Vendor:
     if options.vendor == "generic":
         return GENERIC
     keys = tuple(map(key, table.names))
-    cells = [column[0] for column in table.sample[:30]]
-    row = ",".join(cell.replace(",", ".") for cell in cells).rstrip(",")
+    # Several rows, since one may have a hole; a spreadsheet may have changed how numbers are written.
+    heads = list(zip(*table.sample[:30], strict=True))[:5]
+    rows = [",".join(cell.replace(",", ".").removesuffix(".0") for cell in row).rstrip(",") for row in heads]
     told = options.vendor is not None
     candidates = [vendor for vendor in VENDORS if vendor.name == options.vendor or not told]
     for vendor in candidates:
         header_fits = bool(vendor.header) == table.has_header and set(vendor.header) <= set(keys)
-        row_fits = vendor.row is None or re.fullmatch(vendor.row, row, re.IGNORECASE)
+        row_fits = vendor.row is None or any(re.fullmatch(vendor.row, row, re.IGNORECASE) for row in rows)
         file_fits = told or vendor.file is None or re.search(vendor.file, table.name, re.IGNORECASE)
         if header_fits and row_fits and file_fits:
             return vendor
     if told and not table.has_header and options.columns is None:
         raise InputError(
-            f"{table.label}: the row {row!r} fits no layout of {options.vendor}; "
+            f"{table.label}: the row {shown(rows[0])} fits no layout of {options.vendor}; "
             "name its columns with --columns"
         )
     return candidates[0] if told else GENERIC

@@ -80,9 +80,9 @@ class Converter:
         if not rows.size:
             return rows, np.zeros(0, np.int64)
         clock = self._plan.clock
+        stamps = clock.read(rows, first=self.first_stamp is None)
         if self.first_stamp is None:
             self.first_stamp = clock.text(rows, 0)
-        stamps = clock.read(rows)
         time, naive = stamps.time, stamps.naive
         if time.min() <= ABSURD:
             self._untimed(rows, time)
@@ -216,11 +216,9 @@ class Converter:
             return np.full(rows.size, number, np.int32)
         column = rows.columns[layout.symbol]
         if layout.suffix is not None:
-            root, suffix = (
-                pc.utf8_trim_whitespace(as_text(each)).fill_null("")
-                for each in (column, rows.columns[layout.suffix])
-            )
-            plain = pc.is_in(suffix, pa.array(["", "NA", "None", "nan"]))
+            parts = (column, rows.columns[layout.suffix])
+            root, suffix = (pc.utf8_trim(as_text(part), " \t\0").fill_null("") for part in parts)
+            plain = pc.or_(pc.is_in(suffix, pa.array(["", "NA", "None", "nan"])), pc.equal(root, ""))
             column = pc.if_else(plain, root, pc.binary_join_element_wise(root, suffix, "."))
         texts, codes = distinct(column)
         numbers = self._symbols.numbers(texts, self._quotes, label)

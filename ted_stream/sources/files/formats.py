@@ -46,7 +46,9 @@ def open_table(source: Input, options: ReadOptions, scratch: Scratch) -> Table:
     file = TextFile(source, start, options.encoding)
     skip = options.skip_rows or 0
     lines = file.head(skip)
-    first = next((line.strip() for line in lines if line.strip() and not line.startswith("```")), "")
+    first = next(
+        (line.strip() for line in lines if line.strip() and not line.startswith(("```", "//", "#"))), ""
+    )
     if first.startswith(("{", "[{", "[[")) or first == "[":
         return JsonTable(file, lines, skip)
     return DelimitedTable(file, lines, options)

@@ -41,10 +41,13 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
         delimiter = stated[1] if stated[1].isascii() else None
     delimiter = delimiter or _best_delimiter(lines)
     rows = [split(line, delimiter) for line in lines]
-    kinds = ["".join(map(_kind, row)) for row in rows]
-    valued = [kind for kind in kinds if _values(kind) >= 2]
-    # The first rows of a wide file may hold nothing but stamps.
-    valued = valued or [kind for kind in kinds if _STAMP in kind and len(kind) > 1 and _TEXT not in kind]
+    for kind_of in (_kind, _lenient_kind):
+        kinds = ["".join(map(kind_of, row)) for row in rows]
+        valued = [kind for kind in kinds if _values(kind) >= 2]
+        # The first rows of a wide file may hold nothing but stamps.
+        valued = valued or [kind for kind in kinds if _STAMP in kind and len(kind) > 1 and _TEXT not in kind]
+        if valued:
+            break
     if not valued:
         return None
     width = Counter(map(len, valued[len(valued) // 3 :])).most_common(1)[0][0]
@@ -69,6 +72,12 @@ def _kind(cell: str) -> str:
     if is_number(cell):
         return _NUMBER
     return _STAMP if is_date(cell) or is_clock(cell) else _TEXT
+
+
+def _lenient_kind(cell: str) -> str:
+    """Takes a text full of digits for a stamp of an unknown form."""
+    kind = _kind(cell)
+    return _STAMP if kind == _TEXT and sum(map(str.isdigit, cell)) >= 6 else kind
 
 
 def _values(kinds: str) -> int:
@@ -97,7 +106,7 @@ def _usual_kinds(rows: list[str]) -> str:
 
 def _header(rows: list[list[str]], kinds: list[str], usual: str) -> tuple[list[str] | None, int]:
     """Among the lines above the data, the column names and the line after them."""
-    for line in range(len(rows) - 1):
+    for line in reversed(range(len(rows) - 1)):
         if names := _paired(rows[line], rows[line + 1]):
             below = rows[line + 2 : line + 3]
             if below and _TEXT in kinds[line + 2][:1] and not any(below[0][1:]):
@@ -127,7 +136,7 @@ def _paired(upper: list[str], lower: list[str]) -> list[str] | None:
         closes = sum(each in ROLES["close"] and len(each) > 1 for each in keys)
         labelled = key(symbols[0]).removesuffix("s") in ROLES["symbol"]
         mostly_fields = 2 * sum(each in BAR_FIELDS for each in keys) > len(keys)
-        if closes and mostly_fields and (labelled or len(set(keys)) < len(keys)):
+        if closes and mostly_fields and any(symbols[1:]) and (labelled or len(set(keys)) < len(keys)):
             # A spreadsheet writes a name once over the columns that share it.
             spread = list(upper)
             for column in range(2, len(spread)):

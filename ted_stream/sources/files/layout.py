@@ -89,11 +89,21 @@ class _Evidence:
             or columns.vendor.name != "generic"
             or any(columns.content(index) == "text" for index in symbols)
             or not telling.isdisjoint(BAR_FIELDS)
+            or {"bid", "ask"} <= set(columns.keys)
         )
 
     def find(self, *roles: str) -> int | None:
         """The column that plays one of these roles."""
         return next((index for index in self._columns.named(*roles) if self._is_trusted(index)), None)
+
+    def has_one_label(self) -> bool:
+        """Whether there is one column of text, with a few values that recur, beside one of numbers."""
+        columns = self._columns
+        numbers = [columns.names[index] for index in self._free if columns.content(index) == "number"]
+        if len(self.texts) != 1 or any(name.isupper() for name in numbers):
+            return False
+        labels = columns.cells(self.texts[0])
+        return 1 < len(set(labels)) < len(labels)
 
     def _is_trusted(self, index: int) -> bool:
         name = self._columns.names[index]
@@ -120,7 +130,7 @@ def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledge
     layout = _named_prices(columns, evidence, options)
     layout.symbol = evidence.symbol
     if not layout.prices:
-        one_label = len(evidence.texts) == 1 and _repeats(columns.cells(evidence.texts[0]))
+        one_label = evidence.has_one_label()
         if len(evidence.numbers) == 1 and (layout.symbol is not None or evidence.has_size or one_label):
             layout.price = evidence.numbers[0]
             ledger.note(f"Prices are taken from {shown(columns.title(layout.price))} (--price-column).")
@@ -148,8 +158,11 @@ def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledge
 def _named_prices(columns: Columns, evidence: _Evidence, options: ReadOptions) -> Layout:
     """A bar's close, else trades, else quotes, as far as the names show them."""
     find = evidence.find
-    bars = find("close") is not None and find("open", "high") is not None
-    price = _first(columns.chosen(options.price_column), find("close") if bars else find("price", "close"))
+    last, close, opening = find("price"), find("close"), find("open", "high")
+    bars = opening is not None and (
+        close is not None if last is None else not _is_snapshot(columns, last, opening)
+    )
+    price = _first(columns.chosen(options.price_column), *((close, last) if bars else (last, close)))
     bid = _first(columns.chosen(options.bid_column), find("bid"))
     ask = _first(columns.chosen(options.ask_column), find("ask"))
     told_sides = options.bid_column is not None or options.ask_column is not None
@@ -167,8 +180,11 @@ def _named_prices(columns: Columns, evidence: _Evidence, options: ReadOptions) -
     return Layout(bid=bid, ask=ask, bars=bars or columns.keys[bid] == "bidclose")
 
 
-def _repeats(cells: list[str]) -> bool:
-    return len(set(cells)) < len(cells)
+def _is_snapshot(columns: Columns, last: int, opening: int) -> bool:
+    """Whether open and close are the day's figures, repeated beside each tick, and not a bar's."""
+    if columns.keys[last] in ("ltp", "lastprice", "lasttradedprice"):
+        return True
+    return 3 * len(set(columns.cells(opening))) <= len(set(columns.cells(last)))
 
 
 def _first(*indices: int | None) -> int | None:
@@ -193,6 +209,8 @@ def _check_one_symbol(
     prices, _ = to_floats(pa.array(columns.table.sample[price]), options.decimal or max(marks, default="."))
     priced = prices > 0
     steps = np.abs(np.diff(np.log(prices[priced])))
+    if len(steps) >= 5 and np.mean(steps > 0.2) > 0.3:
+        ledger.note(f"The prices of {columns.table.label} leap as if it held several symbols but named none.")
     for index in texts:
         labels = np.array(columns.table.sample[index])[priced]
         order = np.argsort(labels, kind="stable")

@@ -37,9 +37,10 @@ _WORDS = (
 # A part of a name that says when or what, and not whose.
 _DETAIL = re.compile(rf"(?:^|[-_ .,]+)(?:{_DATE}|{_LENGTH}|{_WORDS})(?=$|[-_ .,])", re.IGNORECASE)
 _PARTITION = re.compile(r"(?:^|/)(?:symbol|ticker|sym|instrument|pair)=([^/]+)/", re.IGNORECASE)
-# A first part like these is a ticker: Tokyo's 2002 or 2002.T, BAR, MMM, H1.
+# A name that starts like these starts with a ticker, even if it is also a year or a word: 2002.T, BAR, 3M.
 _LEADING_TICKER = re.compile(
-    r"\d{4}(?:\.[A-Z]+)?(?=$|_\D|_\d{4})|\d{6}(?=\.[A-Z]|_\d{4})|[A-Z]\w{1,3}(?<![a-z])(?=$|[-_ .])"
+    r"(?:\d{4}|\d{6})(?:\.[A-Z]+)?(?=$|_(?:19|20)\d\d|_\d+[a-z]|_[a-z])"
+    r"|[A-Z]{1,4}(?=$|[-_ .])|(?:\d[A-Z]|[A-Z]\d)$"
 )
 
 
@@ -56,30 +57,18 @@ def symbol_in_path(table: Table, vendor: Vendor, pattern: str | None) -> str:
         return unquote(match[1])
     match = re.search(vendor.symbol, table.name) if vendor.symbol else None
     parts = [_ENDINGS.sub("", part) for part in reversed(PurePosixPath(table.name).parts[1:])]
-    found = (name for part in parts if "=" not in part[:-2] and (name := _without_details(part, parts)))
-    symbol = match[1] if match else next(found, parts[0])
+    stem = _stem_without_details(parts[0], parts[1] if len(parts) > 1 else "")
+    folders = (_DETAIL.sub("", part).strip("-_ .,") for part in parts[1:] if "=" not in part[:-2])
+    found = stem or next((name for name in folders if not re.fullmatch(r"\d{0,2}", name)), parts[0])
+    symbol = match[1] if match else found
     return symbol.upper() if vendor.upper_case else symbol
 
 
-def _without_details(part: str, parts: list[str]) -> str:
-    lead = _LEADING_TICKER.match(part)
-    is_folder = part is not parts[0]
-    if (
-        lead
-        and lead[0].isdecimal()
-        and re.fullmatch(_YEAR, lead[0])
-        and (is_folder or _is_year_file(part, parts))
-    ):
-        lead = None
-    kept = lead[0] if lead else ""
-    rest = _DETAIL.sub("", part[len(kept) :] if kept else part)
-    name = (kept + rest).strip("-_ .,")
-    return "" if is_folder and re.fullmatch(r"\d\d?", name) else name
-
-
-def _is_year_file(part: str, parts: list[str]) -> bool:
-    """SPY/2024.csv and 2024_SPY.csv name a year; tokyo/2002.csv names a company."""
-    return bool(re.match(r"\d{4}_[A-Z]", part)) or (len(parts) > 1 and parts[1].isupper())
+def _stem_without_details(stem: str, folder: str) -> str:
+    lead = _LEADING_TICKER.match(stem)
+    # SPY/2024.csv and SPY/H1.csv are SPY's, but tokyo/2002.csv is a company's.
+    kept = lead[0] if lead and not (folder.isupper() and not lead[0].isalpha()) else ""
+    return (kept + _DETAIL.sub("", stem[len(kept) :])).strip("-_ .,")
 
 
 def date_in_path(name: str) -> str | None:
@@ -120,16 +109,16 @@ class Symbols:
         known = self._spellings[quotes]
         for text in texts:
             if text not in known:
-                if len(known) >= 2 * MAX_SYMBOLS or len(self._numbers) > MAX_SYMBOLS:
-                    raise InputError(
-                        f"{label} brings the symbols to over {MAX_SYMBOLS:,}; "
-                        "if a wrong column was taken for them, give --symbol-column"
-                    )
                 name = self._clean(text, label)
                 if len(name) > MAX_SYMBOL_LENGTH or any(unicodedata.category(each) == "Cc" for each in name):
                     known[text] = -2
                 else:
                     known[text] = self._numbers.setdefault((name, quotes), len(self._numbers)) if name else -1
+        if len(known) - ("" in known) > MAX_SYMBOLS:
+            raise InputError(
+                f"{label} brings the symbols to over {MAX_SYMBOLS:,}; "
+                "if a wrong column was taken for them, give --symbol-column"
+            )
         if len(self._numbers) > len(self.seen):
             added = list(self._numbers)[len(self.seen) :]
             self.seen = np.append(self.seen, np.zeros(len(added), np.bool_))
@@ -179,7 +168,9 @@ class Symbols:
         """Join SPY, spy and Spy. Exchanges mark preferred shares by a small letter, so TpC is not TPC."""
         groups: dict[object, list[str]] = defaultdict(list)
         for name in sorted(names):
-            plain = name.isupper() or name.islower() or name.istitle()
+            plain = all(
+                word in (word.upper(), word.lower(), word.title()) for word in re.findall(r"[^\W\d_]+", name)
+            )
             groups[
                 _folded(name) if plain and not keep_case and name not in self._columns else (name,)
             ].append(name)
@@ -191,7 +182,7 @@ class Symbols:
         name = text.replace("\ufeff", "").replace("\u200b", "").strip().strip("\0").strip()
         if strays := len(STRAY.findall(name)):
             if (
-                3 * strays > len(name) + 1
+                5 * strays > 2 * len(name)
                 or re.search(f"{STRAY.pattern}{{3}}", name)
                 or "\ufffd" in as_western(name)
             ):

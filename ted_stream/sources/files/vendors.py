@@ -109,7 +109,7 @@ VENDORS = (
         symbol=r"(?:^|/)([A-Za-z][A-Za-z0-9.#]{2,}?)(?:1|5|15|30|60|240|1440|10080|43200)\.[^/]*$",
         note=_BROKER,
     ),
-    _histdata(rf"\d{{8}} \d{{9}},{_N},{_N},\d+", "time,bid,ask,volume"),
+    _histdata(rf"\d{{8}} \d{{9}},{_N},{_N},{_N}", "time,bid,ask,volume"),
     _histdata(rf"\d{{8}} \d{{6}}(?:,{_N}){{4}},0", "time,open,high,low,close,volume"),
     Vendor("dukascopy", header=("gmttime",), zone="UTC", day_first=True),
     Vendor("dukascopy", header=("localtime", "askvolume", "bidvolume"), day_first=True),
