@@ -65,10 +65,11 @@ class PaperMethod:
             raise unknown_name("threshold", threshold, ("hard", "soft"))
         if truncation not in ("running", None):
             raise unknown_name("truncation for a stream", truncation, ("running", None))
+        may_use_edge = solver == "simplex" and covariance in ("realized", "preaveraged")
         self._steps = WindowSteps(
             covariance=Covariance(covariance),
             local=Local(local, solver),
-            precision=Precision(precision, Tuning("tau", c_tau, tau_level), tau_loss, solver),
+            precision=Precision(precision, Tuning("tau", c_tau, tau_level), tau_loss, solver, may_use_edge),
             lambda_=Tuning("lambda", c_lambda, lambda_level),
         )
         self._h, self._soft, self._truncates = (

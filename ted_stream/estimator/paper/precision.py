@@ -9,6 +9,7 @@ import numpy as np
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.paper.covariance import checked_result
+from ted_stream.estimator.paper.edge import edge_columns
 from ted_stream.estimator.paper.tuning import C_TAU, Tuning, first_best, tau_rate
 from ted_stream.estimator.poet import poet_precision
 from ted_stream.solvers import solve_paths
@@ -27,6 +28,7 @@ class Precision:
     tau: Tuning
     loss: str
     solver: str
+    may_use_edge: bool  # only where the residual's moments lie in the range of the correlation matrix
 
     def __post_init__(self) -> None:
         if not callable(self.choice) and self.choice not in PRECISIONS:
@@ -44,19 +46,24 @@ class Precision:
             return poet_precision(correlation, rows)
         p = len(correlation)
         levels = self.tau.levels(C_TAU, tau_rate(period, p))
-        paths = solve_paths(correlation, np.eye(p), levels, solver=self.solver)
-        best = first_best(np.array([self._loss(correlation, paths.coef[:, i]) for i in range(len(levels))]))
-        counts["infeasible CLIME columns"] += int((paths.status[:, best] == INFEASIBLE).sum())
+        if self.loss == "entrywise":
+            # Squared entry by entry, as R's packages for CLIME do, the loss sums the columns' squared
+            # levels, since a column's own constraint always binds. So the lowest level wins.
+            levels = levels[-1:]
+        columns, at_edge = np.zeros((p, p)), np.zeros(p, dtype=bool)
+        if self.may_use_edge and len(levels) == 1:
+            columns, at_edge = edge_columns(correlation, levels[0])
+
+        paths = solve_paths(correlation, np.eye(p)[~at_edge], levels, solver=self.solver)
+        best = _least_loss(correlation, paths.coef) if len(levels) > 1 else 0
+        columns[~at_edge] = paths.coef[:, best]
+        counts["infeasible CLIME columns"] += int(at_edge.sum() + (paths.status[:, best] == INFEASIBLE).sum())
         counts["uncertified solves"] += int((paths.status[:, best] == FAILED).sum())
         counts["solver fallbacks"] += int(paths.fallbacks.sum())
-        return np.ascontiguousarray(paths.coef[:, best].T)
+        return columns.T
 
-    def _loss(self, correlation: Floats, columns: Floats) -> float:
-        """The paper's tr[(G Omega - I)^2], with Omega's columns given as rows.
 
-        R's packages for CLIME square each entry before the trace; the formula suggests a matrix square.
-        """
-        if self.loss == "entrywise":
-            return float((((columns * correlation).sum(axis=1) - 1) ** 2).sum())
-        error = columns @ correlation - np.eye(len(correlation))
-        return float((error * error.T).sum())
+def _least_loss(correlation: Floats, paths: Floats) -> int:
+    """The level at which the columns' paths (p, L, p) minimise tr[(G Omega - I)^2], the square a matrix's."""
+    errors = (paths[:, i] @ correlation - np.eye(len(correlation)) for i in range(paths.shape[1]))
+    return first_best(np.array([(error * error.T).sum() for error in errors]))
