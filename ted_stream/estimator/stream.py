@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import fields
 from importlib import import_module
 from typing import Any
@@ -131,7 +131,7 @@ class Stream:
         stamps = checks.stamps(X, Y, times, len(x))
         for label, new, held, columns in (("X", x, self._x, self.factors), ("Y", y, self._y, self.targets)):
             checks.refuse_unusable(label, new, columns, self._mask)
-            checks.refuse_prices(label, np.concatenate([held, new]), columns)
+            self._check_not_prices(label, np.concatenate([held, new]), columns)
 
         events: list[Event] = []
         taken = 0
@@ -253,6 +253,9 @@ class Stream:
             f"Stream({len(self.factors)} factors, {len(self.targets)} targets, period={self._period}, "
             f"window={self._window}, method={self.method!r}; {self._rows} rows taken)"
         )
+
+    def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
+        checks.refuse_prices(label, values, columns)
 
     def _close_window(self) -> list[Event]:
         fit_rows = self._method.fit_window if self.pending >= self._window else self._method.fit_remainder

@@ -1,0 +1,50 @@
+"""The default method's error, selection and coverage in simulation, and on indexes and funds with known answers."""
+
+import ted_stream as ts
+from benchmarks.harness import print_table
+from benchmarks.panels import BANK_MEMBERS, INDIA, US, Panel
+from benchmarks.scenarios import SCENARIOS, measure
+
+# The method was developed on seeds below 1,000.
+SEEDS = range(50_000, 50_100)
+SIZES = ((78, 10), (78, 100), (390, 1), (390, 300), (1638, 1000), (20_000, 100))
+FUNDS = {"TQQQ": "QQQ", "SQQQ": "QQQ", "NVDL": "NVDA", "TSLL": "TSLA", "SPXL": "SPY"}
+
+
+def monthly_estimates(panel: Panel, target: str) -> dict[str, ts.Estimate]:
+    if (increments := panel.increments()) is None:
+        return {}
+    factors = increments.columns.drop(list(panel.derived))
+    stream, months = ts.Stream(factors, [target], panel.period, missing="mask", auto_close=False), {}
+    for month, rows in increments.groupby(increments.index.strftime("%Y-%m")):
+        stream.update(rows[factors], rows[target])
+        stream.end_period()
+        months[month] = stream.estimate()
+    return months
+
+
+def simulated(title: str, cases: list[tuple[str, int, int]], seeds: range) -> None:
+    results = {case: measure(*case, seeds) for case in cases}
+    rows = [[*case, *(f"{value:.3f}" for value in result.values())] for case, result in results.items()]
+    print_table(f"{title}, {len(seeds)} runs each", ["scenario", "n", "p", *results[cases[0]]], rows)
+
+
+def main() -> None:
+    rows = []
+    for month, estimate in monthly_estimates(INDIA, "NIFTYBANK").items():
+        selected = estimate.beta.abs() > 0
+        members = int(selected[list(BANK_MEMBERS)].sum())
+        rows.append([month, members, int(selected.sum()) - members])
+    print_table("NIFTYBANK", ["month", "members found", "false factors"], rows)
+    rows = []
+    for fund, underlying in FUNDS.items():
+        betas = [estimate.beta for estimate in monthly_estimates(US, fund).values()]
+        others = " ".join(str((beta.drop(underlying).abs() > 0).sum()) for beta in betas)
+        rows.append([fund, underlying, " ".join(f"{beta[underlying]:.2f}" for beta in betas), others])
+    print_table("Leveraged funds, by month", ["fund", "factor", "beta", "other factors"], rows)
+    simulated("Simulation", [(name, n, 100) for name in SCENARIOS for n in (1000, 4000)], SEEDS)
+    simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:30])
+
+
+if __name__ == "__main__":
+    main()

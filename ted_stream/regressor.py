@@ -1,0 +1,145 @@
+"""The river face: a mini-batch regressor that predicts with the hedge."""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from river import base
+
+from ted_stream.arrays import Floats
+from ted_stream.errors import InputError
+from ted_stream.estimator import checks
+from ted_stream.estimator.estimate import Estimate
+from ted_stream.estimator.stream import Stream
+
+_TARGET = "(target)"
+
+
+class TEDRegressor(base.MiniBatchRegressor):
+    """Predicts a target's increment from its factors' increments, with the betas of `Stream.hedge`.
+
+    The prediction is 0 until the first window closes, and there is no intercept. A feature that is missing,
+    None or NaN is absent, not zero. One that is new starts the model again from the beginning of the
+    previous period, whose rows are kept for this purpose.
+
+    Parameters
+    ----------
+    period
+        Increments in a period. The default is a month of five-minute bars on a US exchange.
+    window
+        Increments in a window; by default floor(sqrt(period)).
+    method
+        "pooled" or "paper".
+    options
+        The method's own options, as for `Stream`.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=1000, p=20, seed=1, beta="constant")
+    >>> model = ts.TEDRegressor(period=1000)
+    >>> model.learn_many(sim.X, sim.y)
+    >>> round(model.predict_one({"x1": 0.01}), 2)
+    0.04
+    """
+
+    def __init__(
+        self,
+        period: int = 1638,
+        window: int | None = None,
+        method: str = "pooled",
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.period, self.window, self.method, self.options = period, window, method, options
+        self._places: dict[Hashable, int] = {}  # a feature's place in a kept row
+        self._order: list[int] = []  # the places in the stream's order
+        self._kept: deque[tuple[Floats, float]] = deque()
+        self._betas: dict[Hashable, float] = {}
+        self._stream = self._new_stream(["(no features yet)"])
+
+    def learn_one(self, x: Mapping[Hashable, Any], y: Any) -> None:
+        values = checks.as_numbers("x", [list(x.values())])
+        self._learn(list(x), values, checks.as_numbers("y", [y]))
+
+    def learn_many(self, X: pd.DataFrame, y: pd.Series) -> None:
+        X = pd.DataFrame(X)
+        checks.stamps(X, y, None, len(X))
+        self._learn(list(X.columns), checks.as_numbers("X", X), checks.as_numbers("y", y))
+
+    def predict_one(self, x: Mapping[Hashable, Any]) -> float:
+        held = ((self._betas.get(name), value) for name, value in x.items())
+        return math.fsum(beta * value for beta, value in held if beta and not pd.isna(value))
+
+    def predict_many(self, X: pd.DataFrame) -> pd.Series:
+        X = pd.DataFrame(X)
+        values = checks.as_numbers("X", X)
+        betas = np.array([self._betas.get(name, 0.0) for name in X.columns])
+        return pd.Series(np.where(np.isnan(values), 0.0, values) @ betas, index=X.index)
+
+    def estimate(self) -> Estimate:
+        """The betas of the period so far, with their standard errors."""
+        return self._stream.estimate()
+
+    def _learn(self, names: Sequence[Hashable], x: Floats, y: Floats) -> None:
+        if x.ndim != 2 or y.shape != (len(x),):
+            raise InputError(f"X has shape {x.shape} and y {y.shape}; y needs one value for each row of X")
+        if len(set(names)) < len(names):
+            checks.names("feature", names)
+        checks.refuse_unusable("X", x, names, allow_nan=True)
+        checks.refuse_unusable("y", y[:, None], [_TARGET], allow_nan=True)
+        seen = ~np.isnan(x)
+        columns = np.flatnonzero(seen.any(axis=0))
+        new = [column for column in columns if names[column] not in self._places]
+        for column in new:
+            self._places[names[column]] = len(self._places)
+        rows = np.full((len(x), len(self._places)), np.nan)
+        rows[:, [self._places[names[column]] for column in columns]] = x[:, columns]
+
+        # Restarting at the row where the last new feature first appears makes a batch equal to single steps.
+        first = max((int(seen[:, column].argmax()) + 1 for column in new), default=0)
+        if new:
+            self._keep(rows[:first], y[:first])
+            self._restart()
+        self._keep(rows[first:], y[first:])
+        if self._places:
+            self._feed(rows[first:], y[first:])
+
+    def _keep(self, rows: Floats, y: Floats) -> None:
+        self._kept.extend((row.copy(), float(value)) for row, value in zip(rows, y, strict=True))
+        for _ in range(max(len(self._kept) // self.period - 1, 0) * self.period):
+            self._kept.popleft()
+
+    def _restart(self) -> None:
+        factors = sorted(self._places, key=repr)  # so that the order of a dict's keys changes nothing
+        self._order = [self._places[name] for name in factors]
+        self._stream, self._betas = self._new_stream(factors), {}
+        rows = np.full((len(self._kept), len(factors)), np.nan)
+        for row, (values, _) in zip(rows, self._kept, strict=True):
+            row[: len(values)] = values
+        self._feed(rows, np.array([value for _, value in self._kept]))
+
+    def _feed(self, rows: Floats, y: Floats) -> None:
+        if self._stream.update(rows[:, self._order], y[:, None]):
+            self._betas = self._stream.hedge().dropna().to_dict()
+
+    def _new_stream(self, factors: Sequence[Hashable]) -> Stream:
+        options = {**(self.options or {}), "missing": "mask"}
+        return _LenientStream(factors, [_TARGET], self.period, self.window, self.method, **options)
+
+
+class _LenientStream(Stream):
+    """river hands a model any data at all, so input that looks like prices gets one warning and no error."""
+
+    _warned = False
+
+    def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
+        try:
+            if not self._warned:
+                super()._check_not_prices(label, values, columns)
+        except InputError as error:
+            self._warned = True
+            warnings.warn(str(error), stacklevel=2)
