@@ -15,7 +15,7 @@ from ted_stream.cli.terminal import printable
 from ted_stream.errors import InputError
 
 # Each is a function, or a group of commands, of that name in the module of that name.
-COMMANDS = ("demo", "replay", "inspect", "evaluate", "study")
+COMMANDS = ("demo", "replay", "live", "serve", "inspect", "evaluate", "study")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
