@@ -85,6 +85,7 @@ METHOD = {
     "lambda_level": Flag(float, "X", "paper: fix the Dantzig level itself."),
     "tau_level": Flag(float, "X", "paper: fix the CLIME level itself."),
     "h_level": Flag(float, "X", "paper: fix the threshold itself."),
+    "tau_loss": Flag(str, "entrywise|matrix", "paper: how the loss that tunes CLIME is squared."),
     "truncation": Flag(bool, None, "paper: whether to zero jumps.", "--truncation/--no-truncation"),
 }
 RUNNING = {

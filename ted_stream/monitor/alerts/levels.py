@@ -1,0 +1,71 @@
+"""The last few windows of every spot beta, and their means over stretches of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats, State
+from ted_stream.estimator.events import WindowClosed
+
+DEPTH = 24  # windows kept
+VARIANCE_MEMORY = 8  # windows over which a beta's sampling variance is pooled
+_SMALLEST_VARIANCE = 1e-24  # a target that is an exact sum of factors has none
+
+
+class Mean(NamedTuple):
+    """Arrays (targets, factors). Where `windows` is 0 the value is NaN and the variance infinite."""
+
+    value: Floats
+    variance: Floats
+    windows: Floats
+
+
+class Levels:
+    """Windows are numbered backwards: 0 is the one that has just closed."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._beta = np.zeros((DEPTH, *shape))
+        self._weight = np.zeros((DEPTH, *shape))  # one over the variance; 0 for no estimate
+        self._log_variance = np.zeros(shape)
+        self.seen = np.zeros(shape)  # windows that gave an estimate, since the start
+
+    @property
+    def latest(self) -> Bools:
+        """Which betas the last window estimated."""
+        return np.asarray(self._weight[0] > 0)
+
+    def add(self, window: WindowClosed) -> None:
+        usable = (window.increments > 0) & np.isfinite(window.beta) & np.isfinite(window.stderr)
+        variance = np.maximum(np.where(usable, window.stderr, 1.0) ** 2, _SMALLEST_VARIANCE)
+        self.seen += usable
+        rate = usable / np.clip(self.seen, 1, VARIANCE_MEMORY)
+        self._log_variance += rate * (np.log(variance) - self._log_variance)
+        # One window's variance has few degrees of freedom: believe a large one, but not a lucky small one.
+        weight = usable / np.maximum(variance, np.exp(self._log_variance))
+        for history, new in ((self._beta, np.where(usable, window.beta, 0.0)), (self._weight, weight)):
+            history[1:] = history[:-1]
+            history[0] = new
+
+    def mean(self, first: int, count: int) -> Mean:
+        """The precision-weighted mean of `count` windows, going back from window `first`."""
+        beta, weight = self._beta[first : first + count], self._weight[first : first + count]
+        total = weight.sum(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = np.einsum("wtf,wtf->tf", beta, weight) / total
+            return Mean(value, 1 / total, (weight > 0).sum(axis=0, dtype=float))
+
+    def forget(self, target: int, factor: int, keep: int) -> None:
+        """Drop all but a beta's last `keep` windows, as the others show a level that it has left."""
+        self._weight[keep:, target, factor] = 0
+
+    def state(self) -> State:
+        return {
+            "beta": self._beta,
+            "weight": self._weight,
+            "log_variance": self._log_variance,
+            "seen": self.seen,
+        }
+
+    def restore(self, state: State) -> None:
+        self._beta, self._weight = state["beta"].copy(), state["weight"].copy()
+        self._log_variance, self.seen = state["log_variance"].copy(), state["seen"].copy()

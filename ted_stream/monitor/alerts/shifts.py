@@ -1,0 +1,144 @@
+"""Betas that shift, and factors that enter or leave. docs/alerts.md gives the method."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ted_stream.arrays import Floats, State
+from ted_stream.estimator.integral import FREEDOM_PER_ROW
+from ted_stream.monitor.alerts.alert import Finding, Kind
+from ted_stream.monitor.alerts.levels import DEPTH, VARIANCE_MEMORY, Levels, Mean
+
+
+class Contrast(NamedTuple):
+    """The last `recent` windows against `earlier` ones, with `skipped` between them."""
+
+    recent: int
+    skipped: int
+    earlier: int
+
+
+# A shift inside a window blurs that window, which is why some contrasts skip one.
+CONTRASTS = tuple(Contrast(*each) for each in ((1, 0, 2), (1, 1, 1), (2, 0, 2), (2, 1, 12), (6, 0, 18)))
+WARM_UP = 6  # windows before a beta is tested
+SCATTER_MEMORY = 64
+SCATTER_CLIP = 3.0  # in deviations: one shift must not hide the next
+SETTLING = 3  # windows after an alert in which a further move the same way is the same shift
+PLAUSIBLY_ZERO = 2.0  # deviations
+_FEWEST_SCORES = 3
+
+
+class Shifts:
+    """`held` marks the factors to which each target is exposed. Arrays are (targets, factors)."""
+
+    def __init__(self, levels: Levels, false_alarms: float, min_shift: float) -> None:
+        self._levels, self._false_alarms, self._min_shift = levels, false_alarms, min_shift
+        shape = levels.seen.shape
+        self.held = np.zeros(shape, bool)
+        self._told = np.zeros(shape)  # the level at which a factor entered or last shifted
+        self._settling = np.zeros(shape, np.int64)  # windows left, signed by the last shift's direction
+        self._scatter = np.ones((len(CONTRASTS), *shape))  # mean square of each standardised contrast
+        self._scored = np.zeros((len(CONTRASTS), *shape))
+
+    def spread(self, windows: int) -> Floats:
+        """How many times its sampling variance a mean of about `windows` windows has lately varied by."""
+        nearest = min(range(len(CONTRASTS)), key=lambda number: abs(CONTRASTS[number].recent - windows))
+        return np.asarray(np.maximum(self._scatter[nearest], 1.0))
+
+    def update(self, rows: int, windows_per_period: float) -> list[Finding]:
+        """Test the window that `levels` has just taken, which had `rows` increments."""
+        chance = min(self._false_alarms / windows_per_period, 0.1)
+        freedom = max(FREEDOM_PER_ROW * rows, 1.0) * VARIANCE_MEMORY / 2
+        noise, wander = self._noise_bar(chance / len(CONTRASTS), freedom), float(-ndtri(chance / 2))
+        tests = [self._test(number, noise, wander) for number in range(len(CONTRASTS))]
+        strength = np.array([test[0] for test in tests])
+        found: list[Finding] = []
+        for target, factor in np.argwhere(strength.max(axis=0) > 1).tolist():
+            number = int(strength[:, target, factor].argmax())
+            found += self._shift(target, factor, number, *tests[number][1:])
+        found += self._membership(chance, freedom)
+        self._settling -= np.sign(self._settling) * self._levels.latest
+        return found
+
+    def state(self) -> State:
+        return {"held": self.held} | {name: getattr(self, f"_{name}") for name in _SAVED}
+
+    def restore(self, state: State) -> None:
+        self.held = state["held"].copy()
+        for name in _SAVED:
+            setattr(self, f"_{name}", state[name].copy())
+
+    def _noise_bar(self, chance: float, freedom: float) -> Floats:
+        """Bonferroni's rule: half of a target's chance is for the factors it holds, half for the rest."""
+        held = self.held.sum(axis=1, keepdims=True)
+        few, many = (
+            _quantile(freedom, chance / 2 / np.maximum(count, 1))
+            for count in (held, self.held.shape[1] - held)
+        )
+        return np.where(self.held, few, many)
+
+    def _test(self, number: int, noise: Floats, wander: float) -> tuple[Floats, Mean, Mean]:
+        """A contrast's size as a multiple of what raises an alert, with its two means."""
+        levels, (recent, skipped, earlier) = self._levels, CONTRASTS[number]
+        now, before = levels.mean(0, recent), levels.mean(recent + skipped, earlier)
+        valid = levels.latest & (before.windows > 0)
+        change = np.where(valid, now.value - before.value, 0.0)
+        score = np.abs(change) / np.sqrt(now.variance + before.variance)
+
+        scatter, scored = self._scatter[number], self._scored[number]
+        bar = np.maximum(noise, np.where(self.held, wander, noise) * np.sqrt(scatter))
+        # Whoever was told of a move must hear if it is undone, however restless the beta now looks.
+        bar = np.where(self._settling * change < 0, noise, bar)
+        testable = (levels.seen > WARM_UP) & (scored >= _FEWEST_SCORES) & (np.abs(change) >= self._min_shift)
+        testable &= (now.windows >= 2) if recent > 1 else self.held
+        strength = np.where(testable, score / bar, 0.0)
+
+        ceiling = np.where(scored >= _FEWEST_SCORES, SCATTER_CLIP**2 * np.maximum(scatter, 1), np.inf)
+        scored += valid
+        scatter += valid * (np.minimum(score**2, ceiling) - scatter) / np.clip(scored, 1, SCATTER_MEMORY)
+        return strength, now, before
+
+    def _shift(self, target: int, factor: int, number: int, now: Mean, before: Mean) -> Iterator[Finding]:
+        cell = target, factor
+        old, new = float(before.value[cell]), float(now.value[cell])
+        stderr = float(np.sqrt(now.variance[cell] * max(self._scatter[number][cell], 1.0)))
+        was_held, direction = self.held[cell], 1 if new > old else -1
+        gone = abs(new) < min(max(PLAUSIBLY_ZERO * stderr, self._min_shift / 2), abs(old) / 2)
+        repeat = self._settling[cell] * direction > 0
+        self._levels.forget(target, factor, CONTRASTS[number].recent)
+        self.held[cell], self._told[cell] = not gone, new
+        self._settling[cell] = direction * (SETTLING + 1)
+        if gone and was_held:
+            yield Finding("leave", target, factor, old, new, stderr)
+        elif not gone and not repeat:
+            yield Finding("shift" if was_held else "enter", target, factor, old, new, stderr)
+
+    def _membership(self, chance: float, freedom: float) -> Iterator[Finding]:
+        """Factors that come or go too slowly for any contrast, judged by the mean of all windows kept."""
+        levels = self._levels
+        mean = levels.mean(0, DEPTH)
+        size, stderr = np.abs(mean.value), np.sqrt(mean.variance * self.spread(DEPTH))
+        bar = float(_quantile(freedom, chance / self.held.shape[1]))
+        ready = levels.latest & (mean.windows >= 3)
+        enters = ready & ~self.held & (size > bar * stderr) & (size >= self._min_shift)
+        # Leaving takes evidence that the beta has fallen, not merely a noisy spell.
+        fallen = np.abs(self._told) - size > PLAUSIBLY_ZERO * stderr
+        leaves = ready & self.held & fallen & (size < np.maximum(stderr, self._min_shift / 4))
+        # The factors that the first windows reveal were there all along.
+        for target, factor in np.argwhere((enters | leaves) & (levels.seen > DEPTH)).tolist():
+            cell = target, factor
+            kind: Kind = "enter" if enters[cell] else "leave"
+            before = float(self._told[cell]) if leaves[cell] else 0.0
+            yield Finding(kind, target, factor, before, float(mean.value[cell]), float(stderr[cell]))
+        self.held ^= enters | leaves
+        self._told = np.where(enters, mean.value, self._told)
+
+
+_SAVED = ("told", "settling", "scatter", "scored")
+
+
+def _quantile(freedom: Floats | float, chance: Floats | float) -> Floats:
+    """The size that Student's t exceeds, either way, with this chance."""
+    return np.asarray(-stdtrit(freedom, np.asarray(chance) / 2))
