@@ -123,12 +123,32 @@ def test_a_second_header_must_not_move_the_columns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", ["LOW,OPEN,C", "C,V,T", "NA,DT,LAST", "7203,6758,9984", "a,b,c", "SYM,P,EX", "A,a,B"]
+    "names",
+    [
+        "LOW,OPEN,C",
+        "C,V,T",
+        "NA,DT,LAST",
+        "7203,6758,9984",
+        "a,b,c",
+        "SYM,P,EX",
+        "A,a,B",
+        "asset,index,rate",
+        "fund,size,value",
+        "stock,t,day",
+    ],
 )
 def test_tickers_that_look_like_column_names_stay_symbols(tmp_path, names):
-    found = read(write(tmp_path, "p.csv", f"Date,{names},note\n2024-03-01,1,,3,ok\n2024-03-02,4,5,6,ok\n"))
+    found = read(
+        write(tmp_path, "p.csv", f"Date,{names},note\n2024-03-01,1.5,,3,ok\n2024-03-02,4,5.5,6,ok\n")
+    )
     first, second, third = names.split(",")
-    assert [tick[1:] for tick in found.ticks] == [(first, 1), (third, 3), (first, 4), (second, 5), (third, 6)]
+    assert [tick[1:] for tick in found.ticks] == [
+        (first, 1.5),
+        (third, 3),
+        (first, 4),
+        (second, 5.5),
+        (third, 6),
+    ]
 
 
 def test_symbols_keep_their_leading_zeros_and_share_classes(tmp_path):

@@ -82,3 +82,17 @@ def test_holes_are_counted_and_non_positive_prices_are_left_to_the_sampler(tmp_p
     found = read(write(tmp_path, "p.csv", CLEAN + "\n".join(rows) + "\n"))
     assert found.prices[4:] == [0, -1]
     assert [found.count(f"without a {what}") for what in ("price", "symbol", "stamp")] == [2, 1, 1]
+
+
+def test_simulated_stamps_may_start_at_zero():
+    frame = pd.DataFrame({"A": [1.0, 2.0]}, pd.to_datetime([0, 1], unit="s"))
+    assert read(frame).ticks == [(0, "A", 1), (10**9, "A", 2)]
+
+
+@pytest.mark.parametrize(
+    ("name", "sound", "void"),
+    [("status", "ok", "Cancelled"), ("CORR", "00", "08"), ("cancelled", "False", "True")],
+)
+def test_cancelled_trades_are_dropped(tmp_path, name, sound, void):
+    found = read(write(tmp_path, "A.csv", f"time,price,{name}\n2024-03-01,5,{sound}\n2024-03-02,9,{void}\n"))
+    assert (found.prices, found.count("cancelled")) == ([5], 1)

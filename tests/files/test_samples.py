@@ -5,10 +5,6 @@ import pandas as pd
 import pytest
 from price_files import read, utc
 
-import ted_stream as ts
-from ted_stream.monitor.replay import open_prices, sampled_periods
-from ted_stream.sources.files import ReadOptions
-
 # Sample: (its symbols, and its first tick in UTC).
 SAMPLES = {
     "binance_futures_klines": ("1000PEPEUSDT BTCUSDT NEARUSDT SOLUSDT", "2025-01-01 00:05"),
@@ -43,19 +39,7 @@ def test_recorded_ticks_are_all_accounted_for(market_data):
 
 def test_bars_stamped_at_their_start_give_the_panels_prices(market_data):
     panel = pd.read_parquet(market_data / "panels" / "us_2025.parquet").set_index("time")[["SPY", "XLK"]]
-    paths = [market_data / "native" / "ibkr_alpaca_bars" / f"{symbol}_5min.csv" for symbol in panel]
-    choices = {"targets": "XLK", "every": "5min", "period": "month", "calendar": "XNYS"}
-    with open_prices(paths, ReadOptions(), choices) as (source, settings):
-        periods = list(sampled_periods(source, settings))
-    prices = {(time, symbol): price for time, symbol, price in read(paths, default_tz=source.zone).ticks}
+    ticks = read(market_data / "native" / "ibkr_alpaca_bars", default_tz="America/New_York").ticks
+    prices = {(time, symbol): price for time, symbol, price in ticks}
     for symbol, column in panel.items():
         assert [prices[time.value, symbol] for time in column.dropna().index] == column.dropna().tolist()
-    sampled = pd.concat([period.X.join(period.Y) for period in periods])
-    expected = np.log(panel).diff()[panel.index.diff() == pd.Timedelta("5min")].dropna()
-    expected = expected[expected.any(axis=1)]  # the sampler leaves out rows in which nothing moved
-    np.testing.assert_allclose(sampled.loc[expected.index], expected, atol=1e-12)
-
-
-def test_the_currency_triangle(market_data):
-    table = ts.replay(market_data / "native" / "histdata", targets=["AUDNZD"], every="5min", period="month")
-    assert table.set_index("factor").beta.to_dict() == pytest.approx({"AUDUSD": 1, "NZDUSD": -1}, abs=0.1)

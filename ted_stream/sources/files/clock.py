@@ -34,7 +34,7 @@ from ted_stream.sources.files.vocabulary import TICKER_LIKE
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d(?::?\d\d)?)?")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
 _HHMMSS = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d[0-5]\d")
-_MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?$|(?<=^\d{8})\.0$")
+_AFTER_DATE = re.compile(r"[T ]\d\d?:\d\d.*|(?<=^\d{8})\.0$")
 _LONE_GAP = 180 * DAY
 
 
@@ -49,7 +49,7 @@ class Clock:
     day: str | None = None
     since_midnight: int | None = None  # nanoseconds in the unit of times of day that are counts
     padded: bool = False  # times of day are HHMMSS, perhaps without leading zeros
-    near_zero: bool = False  # the user's counts start at 0, so January 1970 is no fault
+    near_zero: bool = False  # the stamps start at 0, as simulated ones may, so January 1970 is no fault
     proven: bool = False  # the table's own dates show whether the day comes first
     unsettled: str | None = None  # a date whose day and month could be either way round
 
@@ -140,7 +140,7 @@ def _dates(column: Array, serial: bool) -> Array:
     if pa.types.is_timestamp(column.type):
         return pa.array(column.to_pandas().dt.strftime("%Y-%m-%d"), pa.string())
     texts, codes = distinct(column)
-    return pa.array([_MIDNIGHT.sub("", text.strip()) for text in texts], pa.string()).take(codes)
+    return pa.array([_AFTER_DATE.sub("", text.strip()) for text in texts], pa.string()).take(codes)
 
 
 def _strays(time: Ints) -> Bools:
@@ -197,7 +197,8 @@ def find_clock(columns: Columns, options: ReadOptions, ledger: Ledger) -> Clock:
         clock = replace(clock, arrow_type=pa.int64())
     elif cells and (iso := _ISO.fullmatch(cells[len(cells) // 2])):
         clock = replace(clock, arrow_type=pa.timestamp("ns", "UTC" if iso[1] else None))
-    return _with_day_order(replace(clock, near_zero=small), dates, columns, options, ledger)
+    from_zero = len(set(cells)) > 1 and all(cell.startswith("1970-01-") for cell in cells)
+    return _with_day_order(replace(clock, near_zero=small or from_zero), dates, columns, options, ledger)
 
 
 def _all_dates(cells: list[str]) -> bool:
@@ -208,23 +209,23 @@ def _time_column(columns: Columns, options: ReadOptions) -> int:
     told = options.time_format is not None or options.time_unit is not None
     named = list(columns.named("end", "start", "time", "date"))
     everything = range(len(columns.names))
+    dated = any(columns.content(index) == "date" for index in everything)
     for index in named:
         content = columns.content(index)
-        may_be_ticker = (
-            columns.keys[index] in TICKER_LIKE - {"time", "date"} and columns.names[index].isupper()
-        )
+        may_be_ticker = dated and columns.keys[index] in TICKER_LIKE - {"time"}
         if (
             content in ("date", "clock", "epoch")
             or (content == "number" and not may_be_ticker)
             or (told and content == "text")
         ):
-            after = index + 1
             is_split = (
-                columns.content(index) != "clock"
-                and after in everything
-                and columns.content(after) == "clock"
+                content != "clock" and index + 1 in everything and columns.content(index + 1) == "clock"
             )
-            return after if is_split else index
+            return (
+                index + 1
+                if is_split and not any(re.search(r":\d*[1-9]", cell) for cell in columns.cells(index))
+                else index
+            )
     for wanted in ("clock", "date"):
         for index in everything:
             if columns.content(index) == wanted:

@@ -146,7 +146,7 @@ def frame_table(frame: Any) -> Table:
 
 def _from_pandas(values: Any) -> Array:
     if isinstance(values.dtype, pd.PeriodDtype):
-        values = pd.PeriodIndex(values).to_timestamp(how="end")
+        values = (pd.PeriodIndex(values) + 1).to_timestamp()  # its end
     try:
         # Arrow would move Python stamps of mixed zones into the first one's, and drop their nanoseconds.
         if values.dtype != object or pd.api.types.infer_dtype(values) != "datetime":

@@ -67,6 +67,10 @@ class Columns:
     def is_numeric(self, index: int) -> bool:
         return self.content(index) in ("number", "epoch", "empty")
 
+    def is_whole(self, index: int) -> bool:
+        """Whether the sample holds only whole numbers, as of codes, counts or scaled prices."""
+        return all(cell.lstrip("-").isdecimal() for cell in self.cells(index))
+
     def title(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
 

@@ -14,6 +14,7 @@ from ted_stream.sources.files.options import ReadOptions
 _LETTERS = frozenset("BW4V7PHCNRGLZUMQ9")
 _POLYGON = frozenset({2, 10, 52, 53, 22, 21, 7, 20, 29, 5, 30, 31, 32, 33, 13, 15, 16, 38})
 _LEAN = sum(1 << bit for bit in (20, 9, 25, 22, 1, 2, 3, 11, 14, 24, 26))
+_VOID = "cancelled or corrected trades"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ def find_filters(columns: Columns, layout: Layout, options: ReadOptions) -> list
     for index in columns.named("correction"):
         # A column of correlations may be called corr too.
         if not any(re.search(r"\.\d*[1-9]", cell) for cell in columns.cells(index)):
-            filters.append(Filter(index, _is_set, "cancelled or corrected trades"))
+            filters.append(Filter(index, _is_set, _VOID))
+    filters += [Filter(index, _is_void, _VOID) for index in columns.named("status")]
     if options.conditions != "all":
         coding = columns.vendor.conditions
         for index in columns.named("condition"):
@@ -53,6 +55,10 @@ def _is_none_of(values: tuple[str, ...]) -> Callable[[str], bool]:
 
 def _is_set(cell: str) -> bool:
     return not (is_missing(cell) or re.fullmatch(r"0+(?:[.,]0+)?|f|false|n|no", cell, re.IGNORECASE))
+
+
+def _is_void(cell: str) -> bool:
+    return cell.lower().startswith(("cancel", "bust", "corrected", "void"))
 
 
 def _irregular_letters(cell: str) -> bool:

@@ -15,6 +15,7 @@ from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.vocabulary import BAR_FIELDS, KNOWN, TICKER_LIKE, key
 
 _PAIR = re.compile(r"\('(.+)', '(.+)'\)")
+_COUNTER = re.compile(r"index|(?:index|level|indexlevel|unnamed)\d+")  # as pandas saves row numbers
 _FIELD = r"(adj[ _]?close|close|open|high|low|volume|price)"
 _JOINED = (
     re.compile(rf"(.+?)[_. ]{_FIELD}", re.IGNORECASE),
@@ -50,10 +51,8 @@ def find_layout(columns: Columns, clock: list[int], options: ReadOptions, ledger
         raise columns.refusal("found no column of prices", "name it with --price-column")
     layout = layout or _by_field(columns, free, options) or _wide(columns, free, clock, options, ledger)
     layout.decimal = options.decimal or _decimal(columns, layout.prices, free)
-    whole_numbers = all(
-        cell.lstrip("-").isdecimal() for index in layout.prices[:2] for cell in columns.cells(index)
-    )
-    if options.price_scale or (whole_numbers and any(map(columns.cells, layout.prices))):
+    scaled = all(map(columns.is_whole, layout.prices[:2])) and any(map(columns.cells, layout.prices))
+    if options.price_scale or scaled:
         layout.scale = options.price_scale or columns.vendor.price_scale
     return layout
 
@@ -79,8 +78,7 @@ class _Evidence:
         self.symbol = _first(told, *symbols)
         telling = {columns.keys[index] for index in free} - TICKER_LIKE
         self.has_size = any(
-            columns.keys[index] in telling
-            or (columns.names[index].islower() and len(columns.keys[index]) > 2)
+            columns.keys[index] in telling or (columns.names[index] == "size" and columns.is_whole(index))
             for index in columns.named("size")
         )
         self.not_wide = (
@@ -109,19 +107,23 @@ class _Evidence:
         name = self._columns.names[index]
         if index not in self._free or self._columns.keys[index] not in TICKER_LIKE:
             return index in self._free
-        is_word, alone = len(name) > 2, not self.numbers
-        return self._columns.is_numeric(index) and (
-            self.not_wide or (is_word and (alone or not name.isupper())) or (alone and name.islower())
-        )
+        if not self._columns.is_numeric(index):
+            return False
+        if self.not_wide:
+            return True
+        if self._columns.keys[index] in ("value", "rate"):
+            others = (each for each in self._free - {index} if self._columns.content(each) == "number")
+            return not self.numbers and all(map(self._columns.is_whole, others))
+        return len(name) > 2 and not name.isupper() if self.numbers else len(name) > 2 or name.islower()
 
     def _may_hold_symbols(self, index: int) -> bool:
-        """Numbers can be symbols too, as in Tokyo, but not under a name that may itself be a ticker."""
+        """Whole numbers can be symbols too, as in Tokyo, but not under a name that may itself be a ticker."""
         columns = self._columns
-        if index not in self._free or columns.keys[index] not in TICKER_LIKE - {"code", "ric"}:
+        if index not in self._free or not columns.is_numeric(index):
             return index in self._free
-        return not columns.is_numeric(index) or (
-            "NA" in columns.table.sample[index][:1] and not columns.cells(index)
-        )
+        if columns.keys[index] in TICKER_LIKE - {"code", "ric"}:
+            return set(columns.table.sample[index]) == {"NA"} and columns.names[index].islower()
+        return columns.is_whole(index)
 
 
 def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledger) -> Layout | None:
@@ -131,7 +133,10 @@ def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledge
     layout.symbol = evidence.symbol
     if not layout.prices:
         one_label = evidence.has_one_label()
-        if len(evidence.numbers) == 1 and (layout.symbol is not None or evidence.has_size or one_label):
+        lone = len(evidence.numbers) == 1 and not re.search(
+            "^ret|ret$|return|change", columns.keys[evidence.numbers[0]]
+        )
+        if lone and (layout.symbol is not None or evidence.has_size or one_label):
             layout.price = evidence.numbers[0]
             ledger.note(f"Prices are taken from {shown(columns.title(layout.price))} (--price-column).")
             if layout.symbol is None and one_label:
@@ -222,7 +227,10 @@ def _check_one_symbol(
                 f"if it does, give --symbol-column {columns.names[index] or index + 1}; "
                 "if not, leave it out with --columns",
             )
-        ledger.note(f"The column {shown(columns.title(index))} is not taken for symbols (--symbol-column).")
+        if any(label[:1].isalpha() for label in labels):
+            ledger.note(
+                f"The column {shown(columns.title(index))} is not taken for symbols (--symbol-column)."
+            )
 
 
 def _split(name: str) -> tuple[str, str] | None:
@@ -264,10 +272,7 @@ def _wide(
     wide, unused = {}, []
     for index in free:
         name, content = columns.names[index], columns.content(index)
-        is_counter = (
-            re.fullmatch(r"(?:index|level|indexlevel|unnamed)\d+|index|", columns.keys[index])
-            and not name.isupper()
-        )
+        is_counter = not name or (_COUNTER.fullmatch(columns.keys[index]) and columns.is_whole(index))
         is_stamp = content == "epoch" and columns.keys[index] in KNOWN
         if columns.is_numeric(index) and not is_counter and not is_stamp:
             wide[index] = name

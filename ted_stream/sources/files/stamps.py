@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ted_stream.arrays import Bools, Ints
+from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY
 from ted_stream.sources.files.options import UNITS
 from ted_stream.sources.files.table import Array, as_text
@@ -98,8 +99,6 @@ def parse(column: Array, form: StampForm) -> Stamps:
         column = column.cast(kind := pa.timestamp("ms"))
     if pa.types.is_timestamp(kind):
         return Stamps(_scaled(column.view(pa.int64()), kind.unit), kind.tz is None, kind.tz)
-    if pa.types.is_duration(kind):
-        return Stamps(_scaled(column.view(pa.int64()), kind.unit), False)
     if form.format:
         return _by_format(pc.utf8_trim_whitespace(as_text(column)), form.format)
     if pa.types.is_integer(kind) and not form.compact and form.unit != "excel":
@@ -159,7 +158,10 @@ def _from_floats(values: NDArray[np.float64], unit: str | None) -> Ints:
 
 def _by_format(text: Array, form: str) -> Stamps:
     aware = "%z" in form.lower()
-    parsed = pd.to_datetime(text.to_pandas(), format=form, errors="coerce", utc=aware)
+    try:
+        parsed = pd.to_datetime(text.to_pandas(), format=form, errors="coerce", utc=aware)
+    except (ValueError, re.error) as error:
+        raise InputError(f"--time-format {form!r} cannot be used: {error}") from None
     time = parse(pa.array(parsed), StampForm()).time
     has_digits = pc.match_substring_regex(text, r"\d").fill_null(False).to_numpy(zero_copy_only=False)
     return Stamps(np.where((time == BLANK) & has_digits, BAD, time), not aware)
@@ -170,7 +172,7 @@ def _from_text(text: Array, form: StampForm) -> Stamps:
     naive = np.ones(len(text), np.bool_)
     stamps = Stamps(np.full(len(text), BLANK), naive)
     _, bounds, content = text.buffers()
-    if content is None or not content.size:
+    if content is None or not content.size or not len(text):
         return stamps
     starts = np.frombuffer(bounds, np.int32, len(text), 4 * text.offset)
     data = np.frombuffer(content, np.uint8)

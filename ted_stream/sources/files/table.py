@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -133,6 +134,9 @@ def as_text(column: Array) -> Array:
         # Printing in a zone needs a zone database, which Arrow lacks on Windows.
         texts = column.cast(pa.timestamp(column.type.unit)).cast(pa.string()).to_pylist()
         return pa.array([text and text + "Z" for text in texts], pa.string())
+    if pa.types.is_duration(column.type):
+        with suppress(pa.ArrowException):
+            return column.view(pa.timestamp(column.type.unit)).cast(pa.time64("ns")).cast(pa.string())
     try:
         return column.cast(pa.string())
     except pa.ArrowException:

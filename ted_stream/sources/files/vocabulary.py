@@ -27,6 +27,7 @@ _NAMES = {
     "ask": "ask askprice askpx00 askpx bestask bestaskprice ofr offer offerprice askpoints askclose ap",
     "condition": "trscond cond salecondition saleconditions conditions",
     "correction": "trcorr corr correction tradecorrectionindicator cancelled canceled iscancelled",
+    "status": "status tradestatus",
     "suspicious": "suspicious",
     "size": "volume size qty quantity amount vol shares volumen v",
     "other": """side exchange ex venue id tradeid isbuyermaker isbestmatch currency tape flags type action
