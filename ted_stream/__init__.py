@@ -1,7 +1,23 @@
 """Streaming high-dimensional betas: which factors an asset is exposed to, by how much and how surely."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ted_stream.errors import InputError as InputError
+    from ted_stream.estimator.batch import fit as fit
+    from ted_stream.estimator.estimate import Estimate as Estimate
+    from ted_stream.estimator.events import PeriodClosed as PeriodClosed
+    from ted_stream.estimator.events import WindowClosed as WindowClosed
+    from ted_stream.estimator.stream import Stream as Stream
+    from ted_stream.monitor.live import live as live
+    from ted_stream.monitor.replay import replay as replay
+    from ted_stream.regressor import TEDRegressor as TEDRegressor
+    from ted_stream.solvers import clime as clime
+    from ted_stream.solvers import dantzig as dantzig
+    from ted_stream.study.constancy import constancy_test as constancy_test
+    from ted_stream.study.evaluation import evaluate as evaluate
+    from ted_stream.study.simulation import simulate as simulate
 
 __version__ = "0.1.0"
 
@@ -14,8 +30,11 @@ _HOMES = {
     "TEDRegressor": "regressor",
     "WindowClosed": "estimator.events",
     "clime": "solvers",
+    "constancy_test": "study.constancy",
     "dantzig": "solvers",
+    "evaluate": "study.evaluation",
     "fit": "estimator.batch",
+    "live": "monitor.live",
     "replay": "monitor.replay",
     "simulate": "study.simulation",
 }

@@ -1,7 +1,6 @@
 """The river face: a mini-batch regressor that predicts with the hedge."""
 
 import math
-import warnings
 from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -92,7 +91,7 @@ class TEDRegressor(base.MiniBatchRegressor):
         checks.refuse_unusable("X", x, names, allow_nan=True)
         checks.refuse_unusable("y", y[:, None], [_TARGET], allow_nan=True)
         seen = ~np.isnan(x)
-        columns = np.flatnonzero(seen.any(axis=0))
+        columns = np.flatnonzero(seen.any(axis=0)).tolist()
         new = [column for column in columns if names[column] not in self._places]
         for column in new:
             self._places[names[column]] = len(self._places)
@@ -127,19 +126,6 @@ class TEDRegressor(base.MiniBatchRegressor):
             self._betas = self._stream.hedge().dropna().to_dict()
 
     def _new_stream(self, factors: Sequence[Hashable]) -> Stream:
-        options = {**(self.options or {}), "missing": "mask"}
-        return _LenientStream(factors, [_TARGET], self.period, self.window, self.method, **options)
-
-
-class _LenientStream(Stream):
-    """river hands a model any data at all, so input that looks like prices gets one warning and no error."""
-
-    _warned = False
-
-    def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
-        try:
-            if not self._warned:
-                super()._check_not_prices(label, values, columns)
-        except InputError as error:
-            self._warned = True
-            warnings.warn(str(error), stacklevel=2)
+        # river hands a model any data at all, so input that looks like prices gets a warning and no error.
+        options = {"missing": "mask", "if_prices": "warn", **(self.options or {})}
+        return Stream(factors, [_TARGET], self.period, self.window, self.method, **options)

@@ -52,7 +52,8 @@ def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **
 
         for label, values, columns in (("X", x, factors), ("y", response, [target])):
             checks.refuse_unusable(label, values, columns, options.get("missing") == "mask")
-            checks.refuse_prices(label, values, columns)
+            if options.get("if_prices", "raise") == "raise":
+                checks.refuse_prices(label, values, columns)
         x, response = truncate_period(x, response)
         options["truncation"] = None
     stream = Stream(factors, [target], len(x), window, method, **options)

@@ -70,7 +70,7 @@ def as_numbers(label: str, data: Any) -> Floats:
         if isinstance(data, pd.DataFrame | pd.Series):
             return np.asarray(data.to_numpy(dtype=float, na_value=np.nan))
         if isinstance(data, np.ma.MaskedArray):
-            return np.asarray(data.astype(float).filled(np.nan))
+            return np.asarray(np.ma.filled(data.astype(float), np.nan))
         return np.asarray(data, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{label} must be a table of numbers: {error}") from error
@@ -130,12 +130,13 @@ def refuse_prices(label: str, values: Floats, columns: Sequence[Hashable]) -> No
     movement, size = (steps**2).sum(axis=0), (paired**2).sum(axis=0)
     limit = np.select([rows >= least for least, _ in _LEVEL_RATIOS], [ratio for _, ratio in _LEVEL_RATIOS])
     moving = movement > 1e-24 * size
-    smooth = moving & (movement < limit * size)
+    smooth = moving & (movement < limit * size) & ((values == 0).sum(axis=0) <= 1)
     large = size > _LEVEL_SIZE**2 * rows
     wandering = smooth & (steps.max(axis=0) > 0) & (steps.min(axis=0) < 0) & (rows >= 16)
     suspects = smooth & large | wandering & (2 * wandering.sum() > moving.sum())
     if suspects.any():
         raise InputError(
             f"column {columns[int(suspects.argmax())]!r} of {label} looks like prices, not increments; "
-            "pass np.log(prices).diff() without its first row, or give the prices to replay()"
+            "pass np.log(prices).diff() without its first row, or give the prices to replay() "
+            '(if they are increments, pass if_prices="ignore")'
         )

@@ -1,6 +1,6 @@
 """What `Stream.update` reports."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,7 +35,7 @@ class PeriodClosed:
     start: int
     stop: int
     complete: bool
-    estimates: Mapping[str, "Estimate"]
+    estimates: Mapping[Hashable, "Estimate"]
 
 
 Event = WindowClosed | PeriodClosed

@@ -1,10 +1,13 @@
 """What `Stream` asks of a method. T is the number of targets, p of factors, k of rows in a window."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from ted_stream.arrays import Floats, State
+from ted_stream.solvers import Paths
+from ted_stream.solvers.status import FAILED
 
 
 @dataclass(frozen=True)
@@ -54,3 +57,9 @@ class Method(Protocol):
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
+
+
+def count_trouble(paths: Paths, counts: Counter[str]) -> None:
+    """Add the solves that needed HiGHS, and those that stopped short because even it could not certify them."""
+    counts["solver fallbacks"] += int(paths.fallbacks.sum())
+    counts["uncertified solves"] += int((paths.status == FAILED).any(axis=1).sum())

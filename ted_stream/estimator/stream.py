@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import fields
 from importlib import import_module
@@ -44,6 +45,8 @@ class Stream:
         "simplex", or "highs" to solve every linear programme with the slow reference.
     missing
         "raise" refuses NaN; "mask" reads it as a symbol that was absent from that row.
+    if_prices
+        What to do about columns that look like prices and not increments: "raise", "warn" once, or "ignore".
     auto_close
         If false, `period` is only the expected length, and the caller ends each with `end_period`.
     rolling
@@ -62,6 +65,7 @@ class Stream:
         *,
         solver: str = "simplex",
         missing: str = "raise",
+        if_prices: str = "raise",
         auto_close: bool = True,
         rolling: int | None = None,
         **options: Any,
@@ -75,13 +79,15 @@ class Stream:
             ("method", method, tuple(_METHODS)),
             ("solver", solver, ("simplex", "highs")),
             ("value of missing", missing, ("raise", "mask")),
+            ("value of if_prices", if_prices, ("raise", "warn", "ignore")),
         ):
             if choice not in known:
                 raise unknown_name(kind, choice, known)
         self.method = method
-        self._mask, self._auto_close = missing == "mask", auto_close
+        self._mask, self._if_prices, self._auto_close = missing == "mask", if_prices, auto_close
         self._rolling = None if rolling is None else checks.whole_number("rolling", rolling, 1)
-        self._settings = {"solver": solver, "missing": missing, "auto_close": auto_close, **options}
+        self._settings: State = {"solver": solver, "missing": missing, "if_prices": if_prices}
+        self._settings |= {"auto_close": auto_close, **options}
         self.resize(period, window)
         self._method = _build_method(method, len(self.factors), len(self.targets), solver, options)
         self._index = pd.Index(self.factors, name="factor", tupleize_cols=False)
@@ -255,7 +261,15 @@ class Stream:
         )
 
     def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
-        checks.refuse_prices(label, values, columns)
+        if self._if_prices == "ignore":
+            return
+        try:
+            checks.refuse_prices(label, values, columns)
+        except InputError as error:
+            if self._if_prices == "raise":
+                raise
+            warnings.warn(str(error), stacklevel=3)
+            self._if_prices = "ignore"
 
     def _close_window(self) -> list[Event]:
         fit_rows = self._method.fit_window if self.pending >= self._window else self._method.fit_remainder

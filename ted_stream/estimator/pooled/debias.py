@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ted_stream.arrays import Floats, Ints
+from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.algebra import add_multiple, dot
 from ted_stream.estimator.pooled.local import LocalFits
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
-    add_multiple,
-    dot,
     orthonormalise,
     project_out,
     ranked,
@@ -147,8 +146,8 @@ def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: floa
 
 
 @kernel
-def _typical(values: Floats, among: np.ndarray) -> float:
-    """The median size of `values` in `among`, from an even sample of at most 100 to 200; 1 if there are none."""
+def _typical(values: Floats, among: Bools) -> float:
+    """The median size of `values` in `among`, from an even sample of under 200; 1 if there are none."""
     sample, found = among.copy(), False
     for j in range(len(sample)):
         sample[j] &= j % max(len(sample) // 100, 1) == 0

@@ -1,20 +1,23 @@
 """The hedge: a blend of sparse, dense, quick and slow fits, weighted by how they did on windows not yet seen."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel, spread
-from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments, each_times, ridge_inverse
+from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, ridge_inverse
+from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
-from ted_stream.estimator.pooled.regression import add_multiple, dot
+from ted_stream.estimator.pooled.regression import ranked
 from ted_stream.estimator.pooled.rows import Rows
 
-# Ridge fits, as (memory, penalty in units of factors / rows). A penalty of 1 suits a target whose factors
+# Ridge fits, with penalties in units of factors / rows. A penalty of 1 suits a target whose factors
 # explain about half of it. Each is fitted twice: shrunk towards zero, and towards the Dantzig fit.
-RIDGES = ((SHORT, 0.5), (SHORT, 5.0), (MAIN, 0.2), (MAIN, 3.0), (LONG, 0.2), (LONG, 3.0))
+RIDGES = {SHORT: (0.5, 5.0), MAIN: (0.2, 3.0), LONG: (0.2, 3.0)}
 # The drift of the refitted factors is followed at these rates a window.
 TRACKING_RATES = np.array([0.6, 0.2])
-CANDIDATES = 1 + len(TRACKING_RATES) + len(LEVELS) + 2 * len(RIDGES)
+CANDIDATES = 1 + len(TRACKING_RATES) + len(LEVELS) + 2 * sum(map(len, RIDGES.values()))
 SCORE_DECAY = 0.97
 # Weights are drawn towards equal ones, as if by this many rows of evidence for each candidate.
 PRIOR_ROWS = 1.0
@@ -37,13 +40,8 @@ class Hedge:
 
         def work(start: int, stop: int) -> None:
             for t in targets[start:stop]:
-                present = ~np.isnan(y[t])
-                errors = (y[t] - self._candidates[t] @ x.T)[:, present]
-                size = np.abs(errors).mean(axis=0)
-                limit = LARGEST_ERROR * np.sort(size)[-1 - np.count_nonzero(size[y[t, present] != 0]) // 2]
-                errors *= limit / np.maximum(size, max(limit, 1e-300))
-                self._errors[t] = SCORE_DECAY * self._errors[t] + errors @ errors.T
-                self._scored[t] = SCORE_DECAY * self._scored[t] + len(size)
+                scored = _score(y[t] - self._candidates[t] @ x.T, y[t], self._errors[t])
+                self._scored[t] = SCORE_DECAY * self._scored[t] + scored
 
         spread(work, len(targets))
 
@@ -79,16 +77,33 @@ class Hedge:
 _STATE = ("held", "_candidates", "_errors", "_scored", "_drift")
 
 
-def _ridge_fits(moments: Moments, sparse: Floats) -> list[Floats]:
-    fits = []
-    memories = {memory: moments.standardised(memory) for memory in (SHORT, MAIN, LONG)}
-    for memory, penalty in RIDGES:
-        sums = memories[memory]
-        ridge = penalty * max(moments.live.sum(), 1) / sums.rows
-        inverse = ridge_inverse(sums.gram, ridge)
-        fits.append(each_times(sums.cross, inverse))
-        fits.append(fits[-1] + ridge * each_times(sparse, inverse))
-    return fits
+def _ridge_fits(moments: Moments, sparse: Floats) -> Iterator[Floats]:
+    for memory, penalties in RIDGES.items():
+        sums = moments.standardised(memory)
+        for penalty in penalties:
+            ridge = penalty * max(moments.live.sum(), 1) / sums.rows
+            inverse = ridge_inverse(sums.gram, ridge)
+            plain = each_times(sums.cross, inverse)
+            yield from (plain, plain + ridge * each_times(sparse, inverse))
+
+
+@kernel
+def _score(errors: Floats, y: Floats, products: Floats) -> int:
+    """Add a window's `errors` (m, k), which it clips in place, to the decayed `products` (m, m). Counts rows."""
+    size, moved, count = np.zeros(len(y)), np.zeros(len(y), np.bool_), 0
+    for i in range(len(y)):
+        if not np.isnan(y[i]):
+            moved[i], count = y[i] != 0, count + 1
+            for a in range(len(errors)):
+                size[i] += abs(errors[a, i])
+    limit = LARGEST_ERROR * ranked(size, moved, 0)
+    for i in range(len(y)):
+        for a in range(len(errors)):
+            errors[a, i] = errors[a, i] * min(1.0, limit / size[i]) if size[i] > 0 else 0.0
+    for a in range(len(errors)):
+        for b in range(a + 1):
+            products[a, b] = products[b, a] = SCORE_DECAY * products[a, b] + dot(errors[a], errors[b])
+    return count
 
 
 @kernel

@@ -3,12 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
 from scipy.special import stdtrit
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.method import Integral, WindowFit
@@ -45,9 +44,9 @@ class PooledMethod:
         ):
             if choice not in known:
                 raise unknown_name(f"{name} for the pooled method", choice, known)
-        if not (isinstance(false_selection, Real) and 0 < false_selection < 1):
+        if not (isinstance(false_selection, float) and 0 < false_selection < 1):
             raise InputError(f"false_selection must be a chance between 0 and 1, not {false_selection!r}")
-        if not (isinstance(memory, Real) and 1 <= memory < math.inf):
+        if not (isinstance(memory, int | float | np.integer) and 1 <= memory < math.inf):
             raise InputError(f"memory must be a number of windows, at least 1, not {memory!r}")
         if block is not None and covariance != "preaveraged":
             raise InputError('block is the length of pre-averaging, so it needs covariance="preaveraged"')
@@ -72,7 +71,7 @@ class PooledMethod:
 
     def _fit(self, x: Floats, y: Floats) -> WindowFit:
         increments = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
-        gone = np.isnan(x[len(x) // 2 :]).all(axis=0)
+        gone = np.asarray(np.isnan(x[len(x) // 2 :]).all(axis=0))  # taken to stay absent for the next window
         if self._preaveraged:
             blocks = self._blocks(len(x))
             x, y = preaverage(x, blocks), preaverage(y, blocks)
@@ -103,7 +102,7 @@ class PooledMethod:
             },
         )
 
-    def _learn(self, rows: Rows, fits: LocalFits, gone: np.ndarray, counts: Counter[str]) -> None:
+    def _learn(self, rows: Rows, fits: LocalFits, gone: Bools, counts: Counter[str]) -> None:
         moments = self._moments
         self._residuals.update(fits)
         moments.add_targets(rows.truncated, fits.beta, fits.residual, fits.fitted)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.pooled.algebra import each_times, ridge_inverse
 from ted_stream.estimator.pooled.rows import Rows
 
 # Multiples of the main memory. The short one follows a crash and the long one steadies small weights.
@@ -140,36 +139,3 @@ class Moments:
 
 
 _STATE = ("gram", "cross", "square", "weight", "squared_weight", "moves", "stand_in", "missed")
-
-
-def ridge_inverse(gram: Floats, ridge: float) -> Floats:
-    """The inverse of gram + ridge I, for a positive semi-definite gram and ridge > 0."""
-    shifted = gram.copy()
-    shifted.flat[:: len(gram) + 1] += ridge
-    factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the pooled matrix is not positive semi-definite")
-    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse: Floats = np.ascontiguousarray(half + half.T)
-    inverse.flat[:: len(gram) + 1] /= 2
-    return inverse
-
-
-def each_times(vectors: Floats, matrix: Floats) -> Floats:
-    """vectors (T, m) @ matrix (m, p). Unlike BLAS, it rounds a row the same way whatever the other rows are."""
-    vectors, matrix = np.ascontiguousarray(vectors), np.ascontiguousarray(matrix)
-    product = np.zeros((len(vectors), matrix.shape[1]))
-    spread(lambda start, stop: _accumulate(vectors[start:stop], matrix, product[start:stop]), len(vectors))
-    return product
-
-
-@kernel
-def _accumulate(vectors: Floats, matrix: Floats, product: Floats) -> None:
-    """product (T, p) += vectors (T, m) @ matrix (m, p), a cached band of the matrix at a time."""
-    for band in range(0, len(matrix), 32):
-        for t in range(len(vectors)):
-            for i in range(band, min(band + 32, len(matrix))):
-                weight = vectors[t, i]
-                if weight != 0.0:
-                    for j in range(matrix.shape[1]):
-                        product[t, j] += weight * matrix[i, j]

@@ -7,8 +7,10 @@ from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel, spread
+from ted_stream.estimator.method import count_trouble
+from ted_stream.estimator.pooled.algebra import add_multiple
 from ted_stream.estimator.pooled.moments import Standardised
-from ted_stream.estimator.pooled.regression import COLLINEAR, add_multiple
+from ted_stream.estimator.pooled.regression import COLLINEAR
 from ted_stream.solvers import solve_paths
 
 # Levels of the path, as shares of the largest covariance with the target.
@@ -36,9 +38,9 @@ def fit_pilots(
     paths = solve_paths(
         main.gram, main.cross / unit, LEVELS, solver=solver, max_active=min(LONGEST_PATH, most)
     )
-    counts["solves handed to HiGHS"] += int(paths.fallbacks.sum())
+    count_trouble(paths, counts)
     path = paths.coef * unit[:, None]
-    hurdle = ndtri(RISK / (2 * max(np.count_nonzero(np.diagonal(main.gram)), 1))) ** 2
+    hurdle = ndtri(RISK / (2 * max(int(np.count_nonzero(np.diagonal(main.gram))), 1))) ** 2
     pilot = np.zeros_like(main.cross)
 
     def work(start: int, stop: int) -> None:

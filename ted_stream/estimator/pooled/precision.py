@@ -5,9 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Floats, Ints, State
+from ted_stream.estimator.method import count_trouble
 from ted_stream.estimator.pooled.moments import MAIN, Moments
 from ted_stream.solvers import solve_paths
+from ted_stream.solvers.status import INFEASIBLE
 
 # CLIME's level, in units of sqrt(log p / rows), the size of the largest chance correlation.
 LEVEL = 1.0
@@ -40,9 +42,9 @@ class Precision:
             self._columns[due], self._age[due] = 0.0, 0
             self._columns[np.ix_(due, live)] = solved * np.outer(inverse[due], inverse[live])
         gain = self._gain(moments)
-        return self._columns / np.where(gain > 0, gain, np.inf)[:, None]
+        return np.asarray(self._columns / np.where(gain > 0, gain, np.inf)[:, None])
 
-    def _due(self, moments: Moments, live: np.ndarray, new_rows: int) -> np.ndarray:
+    def _due(self, moments: Moments, live: Ints, new_rows: int) -> Ints:
         if self._kind == "poet":
             return live
         quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
@@ -53,15 +55,15 @@ class Precision:
     def _gain(self, moments: Moments) -> Floats:
         return np.asarray(np.einsum("ji,ji->j", self._columns, moments.gram[MAIN]) / moments.weight[MAIN])
 
-    def _solve(self, gram: Floats, due: np.ndarray, rows: float, counts: Counter[str]) -> Floats:
+    def _solve(self, gram: Floats, due: Ints, rows: float, counts: Counter[str]) -> Floats:
         if self._kind == "poet":
             from ted_stream.estimator.poet import poet_precision
 
             return poet_precision(gram, round(rows))[due]
         level = np.clip(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL, HIGHEST_LEVEL)
         paths = solve_paths(gram, np.eye(len(gram))[due], np.array([level]), solver=self._solver)
-        counts["CLIME columns relaxed"] += int((paths.reached > level).sum())
-        counts["solves handed to HiGHS"] += int(paths.fallbacks.sum())
+        counts["infeasible CLIME columns"] += int((paths.status == INFEASIBLE).sum())
+        count_trouble(paths, counts)
         return paths.coef[:, 0]
 
     def state(self) -> State:

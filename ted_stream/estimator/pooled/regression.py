@@ -4,6 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
+from ted_stream.estimator.pooled.algebra import add_multiple, dot
 
 # A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
 OUTLIER_LEVEL = 4.0
@@ -16,20 +17,6 @@ SCALE_FLOOR = 0.7
 MEDIAN_ABSOLUTE_NORMAL = 0.6745
 # A factor is not refitted in a window where the factors before it leave less than this share of its squares.
 COLLINEAR = 1e-4
-
-
-@kernel
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@kernel
-def add_multiple(into: Floats, weight: float, vector: Floats) -> None:
-    for i in range(len(into)):
-        into[i] += weight * vector[i]
 
 
 @kernel
