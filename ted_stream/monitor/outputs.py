@@ -2,6 +2,7 @@
 
 import mmap
 import os
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
@@ -22,6 +23,7 @@ Location = str | os.PathLike[str]
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".jsonl": "json", ".ndjson": "json"}
 _JSON_OPENING = b'{"period_start":"'
+_STAMP_BYTES = 48
 
 
 def check_destination(path: Location, others: Iterable[Location] = ()) -> Path:
@@ -111,9 +113,9 @@ class WholeTable(_Table):
 class GrowingTable(_Table):
     """Gains each period's rows, synced to disk, as the period ends.
 
-    With `resume`, the rows that the file has of earlier periods stay. Those of the period being written, and
-    any after it, are replaced: they are provisional, or were written just before a crash. So no row is lost
-    or repeated, whichever checkpoint a run starts from.
+    With `resume`, the file's rows of earlier periods stay. If it has this period's too, from before a crash,
+    nothing is written; if they are provisional or torn, they and all after them are replaced. So no row is
+    lost or repeated, whichever checkpoint a run starts from.
     """
 
     def __init__(self, path: Location, inputs: Iterable[Location] = (), *, resume: bool) -> None:
@@ -132,8 +134,13 @@ class GrowingTable(_Table):
     def _append(self, report: PeriodReport) -> None:
         with open(self.path, "a+b", buffering=0) as file:
             kept = self._bytes_before(file, report.start) if self._keep else 0
+            rows = b"".join([b"" if kept else self._header, *self._lines(report)])
+            file.seek(kept)
+            if self._keep and file.read(len(rows)) == rows:
+                os.fsync(file.fileno())
+                return
             file.truncate(kept)
-            append(file, b"".join([b"" if kept else self._header, *self._lines(report)]))
+            append(file, rows)
         if not kept:
             sync_folder(self.path.parent)
 
@@ -144,21 +151,24 @@ class GrowingTable(_Table):
         if file.read(len(self._header + opening)) != self._header + opening:
             return 0
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-            end = text.rfind(b"\n") + 1
-            while end > len(self._header):
-                line = text.rfind(b"\n", 0, end - 1) + 1
-                if _starts_before(text[line + len(opening) : end], start):
-                    break
-                end = line
-        return end
+
+            def too_late(offset: int) -> bool:
+                row = text.rfind(b"\n", 0, offset) + 1 + len(opening)
+                return not _starts_before(text[row : row + _STAMP_BYTES], start)
+
+            whole = text.rfind(b"\n") + 1
+            return bisect_left(range(whole), True, lo=len(self._header), key=too_late)
 
     def _rewrite(self, report: PeriodReport) -> None:
         """Parquet cannot be appended to."""
+        rows = table.as_arrow(report, self._zone)
+        if self._keep and any(map(rows.equals, self._row_groups())):
+            return
         with atomic(self.path) as file, self._parquet_writer(file) as writer:
             for group in self._row_groups() if self._keep else ():
                 if len(group) and group["period_start"][0].as_py().timestamp() < report.start.timestamp():
-                    writer.write_table(group)
-            writer.write_table(table.as_arrow(report, self._zone))
+                    writer.write_table(group, row_group_size=len(group))
+            writer.write_table(rows, row_group_size=len(rows))
 
     def _row_groups(self) -> Iterator[Any]:
         import pyarrow.parquet as pq

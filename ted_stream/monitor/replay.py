@@ -1,5 +1,6 @@
 """Historical prices through the pipeline that a live run uses."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
@@ -29,6 +30,8 @@ from ted_stream.monitor.table import as_frame
 from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
 
 Progress = Callable[[float], object]
+
+_PROGRESS_STEPS = 50
 
 
 def replay(
@@ -200,10 +203,18 @@ def _engine(cluster: Any, settings: Settings) -> Iterator[EngineMaker]:
 
 
 def _batches(source: TickSource, settings: Settings, progress: Progress | None) -> Iterator[TickBatch]:
+    if progress is None:
+        yield from source.batches(settings.symbols)
+        return
+    done = 0.0
     for ticks in source.batches(settings.symbols):
-        yield ticks
-        if progress is not None:
-            progress(source.fraction)
+        # A small file comes as one batch, which may take a minute to estimate from.
+        size = math.ceil(len(ticks) / max(_PROGRESS_STEPS * (source.fraction - done), 1))
+        for first in range(0, len(ticks), size):
+            part = slice(first, first + size)
+            yield TickBatch(ticks.time[part], ticks.symbol[part], ticks.price[part])
+            progress(done + (source.fraction - done) * min(part.stop / len(ticks), 1))
+        done = source.fraction
 
 
 class _Collector(Observer):

@@ -100,5 +100,6 @@ class Summary:
             advice = "The prices hardly ever change"
         else:
             advice = "Give more data, or a shorter --every or --window"
+        needed = f"{window:,}" if counts[_ROWS] else f"at least {window:,}"
         advice = "; ".join(causes) or advice
-        return f"no estimate: {came}, and a window needs {window:,}. {advice[0].upper()}{advice[1:]}"
+        return f"no estimate: {came}, and a window needs {needed}. {advice[0].upper()}{advice[1:]}"

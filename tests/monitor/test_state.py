@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import format_1
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,6 +127,23 @@ def test_the_journal_alone_keeps_every_increment_and_nothing_is_announced_twice(
     assert [e.index for e in before.events + after.events if isinstance(e, PeriodReport)] == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("out", ["b.csv", "b.jsonl", "b.parquet"])
+def test_rows_that_are_there_already_are_not_taken_back_during_recovery(tmp_path, out):
+    sizes = []
+
+    class Watcher(Recorder):
+        def notify(self, event):
+            if isinstance(event, PeriodReport):
+                sizes.append((tmp_path / out).stat().st_size)
+                if len(sizes) == 3:
+                    raise Crash
+
+    with pytest.raises(Crash):
+        replay(tmp_path, out=out, observers={"watcher": Watcher()})
+    replay(tmp_path, out=out, observers={"watcher": Watcher()})
+    assert len(sizes) == 8 and sizes == sorted(sizes)
+
+
 def test_an_observers_state_is_kept_even_through_a_run_without_it(tmp_path):
     class Counter(Recorder):
         def state(self):
@@ -206,7 +224,7 @@ def test_the_folder_does_not_grow(tmp_path, monkeypatch):
 
 
 KILLED = """
-import os, signal, sys
+import sys
 import test_state
 
 class Killer(test_state.Recorder):
@@ -233,13 +251,14 @@ def test_a_second_process_is_locked_out_until_the_first_is_killed(tmp_path, unbr
     assert same(tmp_path, unbroken)
 
 
-def test_format_1_still_opens_and_carries_on(tmp_path):
-    import format_1
-
-    if not format_1.KEPT.is_dir():
+@pytest.mark.parametrize("kept", [False, True])
+def test_format_1_opens_and_carries_on(tmp_path, kept):
+    if not kept:
         format_1.write(tmp_path / "state")
-    else:
+    elif format_1.KEPT.is_dir():
         shutil.copytree(format_1.KEPT, tmp_path / "state")
+    else:
+        pytest.skip("the kept folder is missing: python tests/format_1.py writes it")
     assert ts.Stream.load(tmp_path / "state/checkpoint.zip").rows == format_1.ROWS_IN_CHECKPOINT
     betas = ts.replay(
         format_1.prices().iloc[format_1.ROWS_IN_JOURNAL :], state=tmp_path / "state", **format_1.CHOICES
