@@ -1,51 +1,37 @@
-"""`evaluate` on the three real panels.
+"""The three real panels as increments, read with pandas alone, and what is known to be true of them."""
 
-Usage: python -m benchmarks.panels [METHOD,...]
-"""
+from dataclasses import dataclass
 
-import sys
+import numpy as np
+import pandas as pd
 
-from benchmarks.harness import find_data, print_table
-from ted_stream.study.evaluation import evaluate
+from benchmarks.harness import find_data
 
 LEVERAGED = (
-    "FAS,FNGU,JNUG,LABD,LABU,NAIL,NUGT,NVDL,SOXL,SOXS,SPXL,SPXS,SQQQ,TECL,TNA,TQQQ,TSLL,UDOW,UPRO,WEBL"
+    *("FAS", "FNGU", "JNUG", "LABD", "LABU", "NAIL", "NUGT", "NVDL", "SOXL", "SOXS"),
+    *("SPXL", "SPXS", "SQQQ", "TECL", "TNA", "TQQQ", "TSLL", "UDOW", "UPRO", "WEBL"),
 )
-PANELS = {
-    "us_2025": {"targets": "TQQQ,AAPL,NVDA,TSLA", "exclude": LEVERAGED, "period": "month"},
-    "india_2024": {"targets": "NIFTYBANK,RELIANCE,INFY", "exclude": "NIFTY50", "period": "month"},
-    "crypto_2025": {"targets": "ETHUSDT,SOLUSDT", "period": "week"},
-}
+BANK_MEMBERS = (
+    *("HDFCBANK", "ICICIBANK", "SBIN", "KOTAKBANK", "AXISBANK", "INDUSINDBK"),
+    *("BANKBARODA", "PNB", "FEDERALBNK", "AUBANK", "BANDHANBNK", "IDFCFIRSTB"),
+)
 
 
-def main(methods="all"):
-    for name, settings in PANELS.items():
-        if (path := find_data(f"panels/{name}.parquet")) is None:
-            continue
-        table = evaluate(path, methods=methods, **settings)
-        rows = [
-            [
-                method,
-                *(
-                    f"{value:.3f}"
-                    for value in (*scores["r2_out"], scores["r2_out"].mean(), scores["r2_in"].mean())
-                ),
-                1e4 * scores["mae_out"].mean(),
-                *scores[["factors", "seconds"]].mean(),
-            ]
-            for method, scores in table.groupby("method", sort=False)
-        ]
-        header = [
-            "method",
-            *table["target"].unique(),
-            "r2_out",
-            "r2_in",
-            "mae_out (bp)",
-            "factors",
-            "seconds",
-        ]
-        print_table(f"{name}: next-period R² by target, then means over the targets", header, rows)
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    period: int  # increments in a month, or for crypto a week
+    derived: tuple[str, ...]  # symbols that are made of the others
+
+    def increments(self) -> pd.DataFrame | None:
+        """Five-minute log returns within a session, NaN where a price is missing; None without the data."""
+        if (path := find_data(f"panels/{self.name}.parquet")) is None:
+            return None
+        prices = pd.read_parquet(path)
+        prices = prices.set_index("time") if "time" in prices else prices
+        return np.log(prices.astype(float)).diff()[prices.index.to_series().diff() == pd.Timedelta("5min")]
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+US = Panel("us_2025", 21 * 77, LEVERAGED)
+INDIA = Panel("india_2024", 21 * 74, ("NIFTY50", "NIFTYBANK"))
+CRYPTO = Panel("crypto_2025", 7 * 288, ())
