@@ -8,6 +8,7 @@ from ted_stream.arrays import Bools, Floats, State
 from ted_stream.estimator.events import WindowClosed
 
 DEPTH = 24  # windows kept
+PAST_MEMORY = 48  # windows over which those before them fade
 VARIANCE_MEMORY = 8  # windows over which a beta's sampling variance is pooled
 _SMALLEST_VARIANCE = 1e-24  # a target that is an exact sum of factors has none
 
@@ -26,6 +27,7 @@ class Levels:
     def __init__(self, shape: tuple[int, int]) -> None:
         self._beta = np.zeros((DEPTH, *shape))
         self._weight = np.zeros((DEPTH, *shape))  # one over the variance; 0 for no estimate
+        self._past = np.zeros((2, *shape))  # fading sums of the weighted betas, and of the weights
         self._log_variance = np.zeros(shape)
         self.seen = np.zeros(shape)  # windows that gave an estimate, since the start
 
@@ -42,6 +44,9 @@ class Levels:
         self._log_variance += rate * (np.log(variance) - self._log_variance)
         # One window's variance has few degrees of freedom: believe a large one, but not a lucky small one.
         weight = usable / np.maximum(variance, np.exp(self._log_variance))
+        oldest = self._weight[-1]
+        self._past *= 1 - (oldest > 0) / PAST_MEMORY
+        self._past += [oldest * self._beta[-1], oldest]
         for history, new in ((self._beta, np.where(usable, window.beta, 0.0)), (self._weight, weight)):
             history[1:] = history[:-1]
             history[0] = new
@@ -54,18 +59,27 @@ class Levels:
             value = np.einsum("wtf,wtf->tf", beta, weight) / total
             return Mean(value, 1 / total, (weight > 0).sum(axis=0, dtype=float))
 
+    def past(self) -> tuple[Floats, Floats]:
+        """The mean of the windows before those kept, and its variance."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._past[0] / self._past[1], 1 / self._past[1]
+
     def forget(self, target: int, factor: int, keep: int) -> None:
         """Drop all but a beta's last `keep` windows, as the others show a level that it has left."""
         self._weight[keep:, target, factor] = 0
+        weight = self._weight[:, target, factor]
+        self._past[:, target, factor] = weight @ self._beta[:, target, factor], weight.sum()
 
     def state(self) -> State:
         return {
             "beta": self._beta,
             "weight": self._weight,
+            "past": self._past,
             "log_variance": self._log_variance,
             "seen": self.seen,
         }
 
     def restore(self, state: State) -> None:
         self._beta, self._weight = state["beta"].copy(), state["weight"].copy()
+        self._past = state["past"].copy()
         self._log_variance, self.seen = state["log_variance"].copy(), state["seen"].copy()

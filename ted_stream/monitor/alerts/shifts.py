@@ -37,7 +37,6 @@ class Shifts:
         self._levels, self._false_alarms, self._min_shift = levels, false_alarms, min_shift
         shape = levels.seen.shape
         self.held = np.zeros(shape, bool)
-        self._told = np.zeros(shape)  # the level at which a factor entered or last shifted
         self._settling = np.zeros(shape, np.int64)  # windows left, signed by the last shift's direction
         self._scatter = np.ones((len(CONTRASTS), *shape))  # mean square of each standardised contrast
         self._scored = np.zeros((len(CONTRASTS), *shape))
@@ -108,7 +107,7 @@ class Shifts:
         gone = abs(new) < min(max(PLAUSIBLY_ZERO * stderr, self._min_shift / 2), abs(old) / 2)
         repeat = self._settling[cell] * direction > 0
         self._levels.forget(target, factor, CONTRASTS[number].recent)
-        self.held[cell], self._told[cell] = not gone, new
+        self.held[cell] = not gone
         self._settling[cell] = direction * (SETTLING + 1)
         if gone and was_held:
             yield Finding("leave", target, factor, old, new, stderr)
@@ -118,25 +117,25 @@ class Shifts:
     def _membership(self, chance: float, freedom: float) -> Iterator[Finding]:
         """Factors that come or go too slowly for any contrast, judged by the mean of all windows kept."""
         levels = self._levels
-        mean = levels.mean(0, DEPTH)
-        size, stderr = np.abs(mean.value), np.sqrt(mean.variance * self.spread(DEPTH))
+        mean, (past, past_variance), spread = levels.mean(0, DEPTH), levels.past(), self.spread(DEPTH)
+        size, stderr = np.abs(mean.value), np.sqrt(mean.variance * spread)
         bar = float(_quantile(freedom, chance / self.held.shape[1]))
-        ready = levels.latest & (mean.windows >= 3)
+        ready = levels.latest & (mean.windows >= _FEWEST_SCORES)
         enters = ready & ~self.held & (size > bar * stderr) & (size >= self._min_shift)
-        # Leaving takes evidence that the beta has fallen, not merely a noisy spell.
-        fallen = np.abs(self._told) - size > PLAUSIBLY_ZERO * stderr
-        leaves = ready & self.held & fallen & (size < np.maximum(stderr, self._min_shift / 4))
-        # The factors that the first windows reveal were there all along.
-        for target, factor in np.argwhere((enters | leaves) & (levels.seen > DEPTH)).tolist():
+        # Leaving takes evidence that the beta is small, not merely a noisy spell.
+        small = size + PLAUSIBLY_ZERO * stderr < np.fmax(np.abs(past), self._min_shift)
+        leaves = ready & self.held & small & (size < np.maximum(stderr, self._min_shift / 4))
+        # A factor that was there all along, and has only now become sure, is no news.
+        doubt = PLAUSIBLY_ZERO * np.sqrt(stderr**2 + past_variance * spread)
+        moved = np.abs(mean.value - past) > np.maximum(doubt, self._min_shift / 2)
+        for target, factor in np.argwhere((enters | leaves) & moved).tolist():
             cell = target, factor
             kind: Kind = "enter" if enters[cell] else "leave"
-            before = float(self._told[cell]) if leaves[cell] else 0.0
-            yield Finding(kind, target, factor, before, float(mean.value[cell]), float(stderr[cell]))
+            yield Finding(kind, *cell, float(past[cell]), float(mean.value[cell]), float(stderr[cell]))
         self.held ^= enters | leaves
-        self._told = np.where(enters, mean.value, self._told)
 
 
-_SAVED = ("told", "settling", "scatter", "scored")
+_SAVED = ("settling", "scatter", "scored")
 
 
 def _quantile(freedom: Floats | float, chance: Floats | float) -> Floats:
