@@ -16,6 +16,8 @@ _TINY = 1e-280
 
 # A pivot this small beside the terms that sum to it is taken for zero: this is what finds the rank of gram.
 _ZERO_PIVOT = 1e-10
+# Near-duplicate factors make real pivots smaller still, which a caller wary of long steps can afford to heed.
+_FAINTEST_PIVOT = 1e-14
 
 
 @subroutine
@@ -89,12 +91,12 @@ def primal_step(
 
 
 @subroutine
-def dual_step(scale: Floats, dual: Side, m: int, size: float) -> tuple[float, int, int, float]:
+def dual_step(scale: Floats, dual: Side, m: int, size: float, wary: bool) -> tuple[float, int, int, float]:
     """How far the dual point can go along a direction of the given `size`; infinite if nothing stops it.
 
     Returns the step, the factor that enters or else the place released (-1 for none), and the relative pivot.
     """
-    mask, best, zero = _place_mask(len(scale)), 0, _ZERO_PIVOT * size
+    mask, best, zero = _place_mask(len(scale)), 0, (_FAINTEST_PIVOT if wary else _ZERO_PIVOT) * size
     for j in range(len(scale)):
         rate = dual.image_slope[j]
         slack = max(1.0 - (dual.image[j] if rate > 0.0 else -dual.image[j]), 0.0) + _LEEWAY
@@ -106,7 +108,7 @@ def dual_step(scale: Floats, dual: Side, m: int, size: float) -> tuple[float, in
         slack = max(1.0 - (dual.image[entering] if rate > 0.0 else -dual.image[entering]), 0.0)
         step, limit, pivot = slack / abs(rate), (slack + _LEEWAY) / abs(rate), abs(rate) / scale[entering]
     rounding = _ROUNDING * weigh(dual.value, dual.scale, m) + _TINY
-    place, slack, rate = _first_to_zero(dual, m, rounding, zero)
+    place, slack, rate = _first_to_zero(dual, m, rounding, _ZERO_PIVOT * size)
     if place >= 0 and slack + rounding < limit * rate:
         return slack / rate, -1, place, rate / size
     return step, entering, -1, pivot / size

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import bare_kernel, inlined
+from ted_stream.compiled import bare_kernel, inlined, subroutine
 from ted_stream.solvers.basis import (
     ACCURATE,
     Basis,
@@ -22,6 +22,12 @@ from ted_stream.solvers.status import CAPPED, FAILED, INFEASIBLE, SOLVED
 _WORN = 1e-11  # a residual at which the inverse is computed afresh
 _DOUBTFUL_PIVOT = 1e-6
 _NEARLY_THERE = 1e-9
+_STEEPEST = 1e7  # of the objective against the level, in the factors' own scale; little is certifiable beyond
+
+# A path that cannot be certified is traced again, in the next of these ways. A careful pass refines every
+# direction, so that little error builds up, and then leaves the points alone: on an ill-conditioned basis,
+# refining them moves them off the other constraints. The last pass also stops short of a near-singular basis.
+_QUICK, _CAREFUL, _WARY = range(3)
 
 
 def trace_paths(
@@ -66,7 +72,7 @@ def _trace_all(
             for j in range(len(gram)):
                 basis.scale[j] = np.sqrt(abs(gram[j, j]))
         solved = 0
-        for careful in range(2):
+        for manner in range(_QUICK, _WARY + 1):
             solved, ending = _trace(
                 gram,
                 crosses[k],
@@ -74,7 +80,7 @@ def _trace_all(
                 basis,
                 primal,
                 dual,
-                careful > 0,
+                manner,
                 solved,
                 coef[k],
                 reached[k],
@@ -94,18 +100,13 @@ def _trace(
     basis: Basis,
     primal: Side,
     dual: Side,
-    careful: bool,
+    manner: int,
     first: int,
     coef: Floats,
     reached: Floats,
     error: Floats,
 ) -> tuple[int, int]:
-    """One path, through levels[first:]. Returns how many levels are now solved, and the status of the rest.
-
-    A careful pass refines every direction, so that little error builds up, and then leaves the points alone:
-    on an ill-conditioned basis, refining them moves them off the other constraints.
-    """
-    direction_tolerance, point_tolerance = (0.0, _WORN) if careful else (ACCURATE, ACCURATE)
+    """One path, through levels[first:]. Returns how many levels are now solved, and the status of the rest."""
     for row in range(len(levels)):
         if not 0.0 <= levels[row] <= levels[max(row - 1, 0)]:
             return 0, FAILED
@@ -117,12 +118,10 @@ def _trace(
     for row in range(first, len(levels)):
         goal = levels[row]
         if ending == SOLVED and goal < level:
-            level, m, ending = _descend(
-                gram, cross, basis, primal, dual, m, level, goal, top, direction_tolerance
-            )
+            level, m, ending = _descend(gram, cross, basis, primal, dual, m, level, goal, top, manner)
         if ending == FAILED:
             return row, FAILED
-        _recompute(gram, cross, basis, primal, dual, m, level, point_tolerance)
+        _recompute(gram, cross, basis, primal, dual, m, level, ACCURATE if manner == _QUICK else _WORN)
         # A singular gram meets level 0 only to within rounding, so a path may end a hair above its goal.
         met = level - goal <= _NEARLY_THERE * top
         while True:
@@ -152,19 +151,19 @@ def _descend(
     level: float,
     goal: float,
     top: float,
-    tolerance: float,
+    manner: int,
 ) -> tuple[float, int, int]:
     """Pivot from `level` down to `goal`. Returns the level reached, the size of the basis and a status."""
     for _ in range(1000 + 100 * len(cross)):  # far more than a path takes, unless it cycles
-        _aim_primal(gram, basis, primal, dual, m, tolerance)
+        _aim_primal(gram, basis, primal, dual, m, ACCURATE if manner == _QUICK else 0.0)
         step, leaving, constraint, sign = primal_step(cross, basis.scale, primal, m, level, goal, top)
         move(primal, m, step)
         if leaving < 0:
             return goal, m, SOLVED
         level -= step
         seat(dual, m, constraint, sign, basis.scale[constraint], 0.0)
-        step, entering, released, wear = _aim_dual(gram, basis, primal, dual, m, leaving, tolerance)
-        if step == np.inf:
+        step, entering, released, wear = _aim_dual(gram, basis, primal, dual, m, leaving, manner)
+        if step == np.inf or (manner == _WARY and _too_steep(basis, primal, dual, m, step, entering)):
             return level, m, INFEASIBLE
         if leaving == len(basis.inverse) - 1 and released < 0:
             return level, m, CAPPED
@@ -173,6 +172,16 @@ def _descend(
         if wear > _WORN:
             refactorise(gram, basis, primal, dual, m)
     return level, m, FAILED
+
+
+@subroutine
+def _too_steep(basis: Basis, primal: Side, dual: Side, m: int, step: float, entering: int) -> bool:
+    """Whether this dual step leads where the coefficients explode. The dual point is the objective's slope."""
+    least_scale, size = basis.scale[entering] if entering >= 0 else np.inf, 0.0
+    for k in range(m):
+        least_scale = min(least_scale, primal.scale[k])
+        size += abs(dual.value[k] + step * dual.slope[k]) * dual.scale[k]
+    return bool(size * least_scale > _STEEPEST)
 
 
 @inlined
@@ -187,7 +196,7 @@ def _aim_primal(gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, to
 
 @inlined
 def _aim_dual(
-    gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, leaving: int, tolerance: float
+    gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, leaving: int, manner: int
 ) -> tuple[float, int, int, float]:
     """Find the dual direction that frees place `leaving`. Returns its ratio test, and the inverse's wear."""
     for k in range(m):
@@ -203,7 +212,7 @@ def _aim_dual(
         basis.goal[leaving] = weight
     for t in range(m):
         dual.slope[t] = weight * row[t]
-    count, wear = max(m, leaving + 1), 0.0
+    count, wear, tolerance = max(m, leaving + 1), 0.0, ACCURATE if manner == _QUICK else 0.0
     while True:
         size, residual = settle(
             gram, basis, m, dual, primal, True, dual.slope, count, dual.image_slope, tolerance
@@ -211,7 +220,7 @@ def _aim_dual(
         wear = max(wear, residual)
         for a in range(m):
             dual.image_slope[primal.factor[a]] = basis.goal[a]
-        step, entering, released, pivot = dual_step(basis.scale, dual, m, size)
+        step, entering, released, pivot = dual_step(basis.scale, dual, m, size, manner == _WARY)
         if pivot > _DOUBTFUL_PIVOT or tolerance == 0.0:
             return step, entering, released, wear
         tolerance = 0.0  # refine the direction, to tell a small pivot from rounding error

@@ -129,3 +129,11 @@ def test_near_duplicates_never_pass_a_broken_constraint(noise):
         assert (np.abs(gram @ solution.coef - np.eye(10)).max(axis=0) <= solution.reached + 2e-7).all()
         np.testing.assert_array_equal(solution.reached == level, solution.status == "solved")
         assert solution.solved or level < 0.5
+
+
+def test_a_factor_and_its_rounded_copy_count_as_duplicates():
+    x = np.random.default_rng(4).normal(size=(200, 20))
+    solution = clime(np.corrcoef(np.c_[x, x[:, :1].round(5)].T), 0.2)
+    assert solution.status.tolist() == ["infeasible", *["solved"] * 19, "infeasible"]
+    assert solution.reached[[0, 20]] == pytest.approx(0.5, abs=1e-4)
+    assert solution.fallbacks == 0
