@@ -135,14 +135,10 @@ def test_the_edge_short_cut_matches_the_path_and_declines_ties(seed):
 
 
 def test_preaveraging_is_a_difference_of_mean_prices():
-    increments = np.random.default_rng(3).normal(size=(25, 2))
-    prices, weights = (
-        np.vstack([np.zeros(2), increments.cumsum(axis=0)]),
-        Covariance("preaveraged").weights(25),
-    )
-    expected = [prices[i + 3 : i + 6].sum(axis=0) - prices[i : i + 3].sum(axis=0) for i in range(21)]
-    np.testing.assert_allclose(preaverage(increments, weights), np.array(expected) / 19**0.5)
-    assert overlap(weights) == pytest.approx(1 + 2 * (16**2 + 10**2 + 4**2 + 1) / 19**2)
+    increments = np.random.default_rng(3).normal(size=(35, 2))
+    means = np.vstack([np.zeros(2), increments.cumsum(axis=0)]).reshape(12, 3, 2).mean(axis=1)
+    np.testing.assert_allclose(preaverage(increments, 3), np.diff(means, axis=0) * 3 / 19**0.5)
+    assert overlap(1) == 1 and overlap(3) == pytest.approx(1 + 2 * (4 / 19) ** 2)
 
 
 def test_preaveraging_removes_the_bias_of_noisy_prices():

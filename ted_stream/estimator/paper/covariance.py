@@ -24,11 +24,9 @@ class Covariance:
         if not callable(self.choice) and self.choice not in COVARIANCES:
             raise unknown_name("covariance", self.choice, COVARIANCES)
 
-    def weights(self, k: int) -> Floats:
-        """What neighbouring increments of a window of k are averaged with; their squares sum to 1."""
-        span = round(math.sqrt(k)) if self.choice == "preaveraged" else 1
-        triangle = np.minimum(np.arange(1, span + 1), np.arange(span, 0, -1))
-        return triangle / math.sqrt((triangle**2).sum())
+    def block(self, k: int) -> int:
+        """How many prices are averaged into one, in a window of k increments."""
+        return max(1, round(math.sqrt(k) / 2)) if self.choice == "preaveraged" else 1
 
     def tame(self, increments: Floats) -> Floats:
         return shrink_rows(increments) if self.choice == "robust" else increments
@@ -42,18 +40,31 @@ class Covariance:
         return (matrix + matrix.T) / 2
 
 
-def preaverage(increments: Floats, weights: Floats) -> Floats:
-    """Overlapping weighted sums of rows. Noise in the prices cancels between neighbouring increments."""
-    spans = sliding_window_view(increments, len(weights), axis=0)
-    averaged: Floats = sum(
-        (spans[..., i] * weights[i] for i in range(1, len(weights))), spans[..., 0] * weights[0]
-    )
+def preaverage(increments: Floats, block: int) -> Floats:
+    """Increments of the prices' means over successive blocks, in which the prices' noise averages out.
+
+    Blocks do not overlap: with a row for every offset, a fit that nearly interpolates would undo the means.
+    """
+    if block == 1:
+        return increments
+    weights = _triangle(block)
+    spans = sliding_window_view(increments, len(weights), axis=0)[::block]
+    averaged: Floats = np.zeros(spans.shape[:2])
+    for i, weight in enumerate(weights):  # no matrix product, whose rounding would depend on other columns
+        averaged += weight * spans[..., i]
     return averaged
 
 
-def overlap(weights: Floats) -> float:
+def overlap(block: int) -> float:
     """How many pre-averaged rows carry the information of one independent row."""
-    return float((np.correlate(weights, weights, "full") ** 2).sum())
+    weights = _triangle(block)
+    return float(1 + 2 * (weights[block:] @ weights[:-block]) ** 2)
+
+
+def _triangle(block: int) -> Floats:
+    weights = block - np.abs(np.arange(1 - block, block))
+    unit: Floats = weights / np.linalg.norm(weights)
+    return unit
 
 
 def shrink_rows(increments: Floats) -> Floats:
@@ -76,3 +87,8 @@ def checked_result(part: str, result: object, shape: tuple[int, ...]) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"the {part} function returned NaN or infinite values")
     return array
+
+
+def preaveraged_window(period: int) -> int:
+    """About period^(2/3): pre-averaging leaves 2 sqrt(k) rows of a window's k, too few at sqrt(period)."""
+    return int(period // round(period ** (1 / 3)))

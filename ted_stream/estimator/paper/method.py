@@ -84,14 +84,14 @@ class PaperMethod:
     def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
         p, targets = x.shape[1], y.shape[1]
         both_present = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
-        weights = self._steps.covariance.weights(len(x))
-        increments, jumps = preaverage(np.hstack([x, y]), weights), np.zeros(p + targets, np.int64)
+        block = self._steps.covariance.block(len(x))
+        increments, jumps = preaverage(np.hstack([x, y]), block), np.zeros(p + targets, np.int64)
         truncation = copy(self._truncation)  # nothing changes until a user's own parts have had their say
         if self._truncates:
-            increments, jumps = truncation.apply(increments, period, lag=len(weights))
+            increments, jumps = truncation.apply(increments, period, block)
         x, y = increments[:, :p], increments[:, p:]
 
-        beta, variance, counts = self._steps.fit(x, y, period, overlap(weights))
+        beta, variance, counts = self._steps.fit(x, y, period, overlap(block))
         idle = np.isnan(beta) & (both_present > 0)
         rows = np.where(np.isnan(beta), 0.0, both_present)
         beta[idle], variance[idle] = 0.0, np.inf

@@ -18,13 +18,14 @@ class RunningTruncation:
     def __init__(self, columns: int) -> None:
         self._products, self._pairs = np.zeros(columns), np.zeros(columns)
 
-    def apply(self, increments: Floats, period: int, lag: int = 1) -> tuple[Floats, Ints]:
+    def apply(self, increments: Floats, period: int, block: int) -> tuple[Floats, Ints]:
         """Learn from a window (k, columns), and return it truncated with each column's count of jumps.
 
-        Rows that are `lag` apart must share no jump.
+        Each row stands for `block` of the period's increments.
         """
+        lag = 1 if block == 1 else 2  # neighbouring pre-averaged rows share their jumps
         products, pairs = _bipower_sums(increments, lag)
-        memory = period / np.maximum(self._pairs, period)
+        memory = period / np.maximum(self._pairs * block, period)
         self._products, self._pairs = memory * self._products + products, memory * self._pairs + pairs
         jumps = np.abs(increments) > _limits(self._products, self._pairs, period)
         return np.where(jumps, 0.0, increments), jumps.sum(axis=0)
