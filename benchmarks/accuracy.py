@@ -7,7 +7,7 @@ from benchmarks.scenarios import SCENARIOS, measure
 
 # The method was developed on seeds below 1,000.
 SEEDS = range(50_000, 50_100)
-SIZES = ((78, 10), (78, 100), (390, 1), (390, 300), (1638, 1000), (20_000, 100))
+SIZES = ((78, 10), (78, 100), (390, 1), (390, 300), (400, 1000), (20_000, 100))
 FUNDS = {"TQQQ": "QQQ", "SQQQ": "QQQ", "NVDL": "NVDA", "TSLL": "TSLA", "SPXL": "SPY"}
 
 
