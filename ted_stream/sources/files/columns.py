@@ -25,6 +25,7 @@ class Columns:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table = table
         self.content = functools.cache(self._content)
+        self.cells = functools.cache(self._cells)
         self.vendor = _vendor(table, options)
         names = table.names
         if options.columns is not None:
@@ -60,7 +61,7 @@ class Columns:
         known = [self.title(index) for index in range(len(self.names))]
         raise InputError(f"{self.table.label}: {unknown_name('column', name, known)}")
 
-    def cells(self, index: int) -> list[str]:
+    def _cells(self, index: int) -> list[str]:
         """The column's sample, without empty cells."""
         return [cell for cell in self.table.sample[index] if not is_missing(cell)]
 

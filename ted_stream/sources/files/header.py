@@ -1,11 +1,12 @@
 """Finding the delimiter, the header and the first data row of a text table."""
 
 import csv
+import functools
 import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ted_stream.sources.files.numbers import is_missing, is_number
+from ted_stream.sources.files.numbers import NINES, is_missing, is_number
 from ted_stream.sources.files.stamps import is_clock, is_date
 from ted_stream.sources.files.table import sample_size
 from ted_stream.sources.files.vocabulary import BAR_FIELDS, KNOWN, ROLES, key
@@ -67,6 +68,11 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
 
 
 def _kind(cell: str) -> str:
+    return _kind_of_shape(cell.translate(NINES))
+
+
+@functools.lru_cache(4096)
+def _kind_of_shape(cell: str) -> str:
     if is_missing(cell):
         return _BLANK
     if is_number(cell):

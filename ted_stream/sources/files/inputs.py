@@ -23,7 +23,7 @@ from ted_stream.errors import InputError
 from ted_stream.sources.files.ledger import Ledger, some
 from ted_stream.sources.files.vendors import COMPANIONS
 
-# A file may unpack to this many times its size, plus the allowance. Tick data reaches about 20 times.
+# What has been read of a file may unpack to this many times its size, plus the allowance.
 MAX_EXPANSION = 300
 EXPANSION_ALLOWANCE = 32 << 20
 
@@ -46,12 +46,12 @@ class Bytes:
 
     def __init__(self, stream: Any, raw: IO[bytes], start: int, size: int, label: str) -> None:
         self._stream, self._raw, self._start, self._size, self._label = stream, raw, start, size, label
-        self._left = EXPANSION_ALLOWANCE + MAX_EXPANSION * size
+        self._given = 0
 
     def read(self, count: int) -> bytes:
         data: bytes = self._stream.read(count)
-        self._left -= len(data)
-        if self._left < 0:
+        self._given += len(data)
+        if self._given > EXPANSION_ALLOWANCE + MAX_EXPANSION * self._size * self.fraction:
             raise InputError(
                 f"{self._label} unpacks to over {MAX_EXPANSION} times its size, which no price file does; "
                 "if it is sound, decompress it first"

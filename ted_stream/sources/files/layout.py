@@ -16,6 +16,7 @@ from ted_stream.sources.files.vocabulary import BAR_FIELDS, KNOWN, TICKER_LIKE, 
 
 _PAIR = re.compile(r"\('(.+)', '(.+)'\)")
 _COUNTER = re.compile(r"index|(?:index|level|indexlevel|unnamed)\d+")  # as pandas saves row numbers
+_RETURNS = re.compile("^ret|ret$|return|change")
 _FIELD = r"(adj[ _]?close|close|open|high|low|volume|price)"
 _JOINED = (
     re.compile(rf"(.+?)[_. ]{_FIELD}", re.IGNORECASE),
@@ -133,9 +134,8 @@ def _long(columns: Columns, free: list[int], options: ReadOptions, ledger: Ledge
     layout.symbol = evidence.symbol
     if not layout.prices:
         one_label = evidence.has_one_label()
-        lone = len(evidence.numbers) == 1 and not re.search(
-            "^ret|ret$|return|change", columns.keys[evidence.numbers[0]]
-        )
+        names = [columns.keys[index] for index in evidence.numbers]
+        lone = len(names) == 1 and not _RETURNS.search(names[0])
         if lone and (layout.symbol is not None or evidence.has_size or one_label):
             layout.price = evidence.numbers[0]
             ledger.note(f"Prices are taken from {shown(columns.title(layout.price))} (--price-column).")
@@ -297,7 +297,7 @@ def _wide(
 
 def _decimal(columns: Columns, prices: list[int], free: list[int]) -> str | None:
     """The decimal mark, or None if no cell shows one."""
-    proven, doubtful = decimal_marks(cell for index in prices[:50] for cell in set(columns.cells(index)))
+    proven, doubtful = decimal_marks(cell for index in prices[:50] for cell in columns.cells(index))
     if not proven and doubtful:
         others = (index for index in free[:50] if columns.content(index) == "number")
         proven, _ = decimal_marks(cell for index in others for cell in columns.cells(index))

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from ted_stream.arrays import Bools, Floats
 from ted_stream.sources.files.table import Array, as_text
 
+NINES = str.maketrans("012345678", "9" * 9)
 _MISSING = (
     r"|-+|—|–|\.|\?|na|n/a|n\.a\.|-?nan|nat|<na>|null|none|nil|missing|\\n|[-+]?inf(?:inity)?"  # noqa: RUF001
-    r"|#(?:n/a.*|nv|[a-z/0]+[!?])"
+    r"|#(?:n/a.*|nv|[a-z/0-9]+[!?])"
 )
 # The private characters stand for a currency sign or a no-break space of a Windows code page.
 _CURRENCY = "[$€£¥₹₩₽\uf780\uf7a3\uf7a5]|USDT?|EUR|GBP|JPY|CHF|INR|CAD|AUD|CNY|HKD"
@@ -38,7 +39,8 @@ def is_number(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:
     """The marks that the cells prove to be decimal, and an example of each mark that might group digits."""
     proven, doubtful = set(), {}
-    for cell in cells:
+    # Only where the marks stand matters, and whether the first digit is 0.
+    for cell in {(cell.translate(NINES), cell.startswith("0")): cell for cell in cells}.values():
         digits = re.sub(r"[^\d.,]", "", re.sub(r"[eE][-+]?\d+$", "", cell))
         marks = re.sub(r"\d", "", digits)
         if not marks or not is_number(cell):

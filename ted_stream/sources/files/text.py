@@ -14,7 +14,7 @@ from ted_stream.sources.files.table import Rows, in_order, reading_threads
 MAX_LINE = 4 << 20
 BLOCK = 2 << 20
 _HEAD = 1 << 16
-_HEAD_LINES = 60
+_HEAD_LINES = 100
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -72,7 +72,7 @@ class TextFile:
         for block in self.blocks(skip, _HEAD):
             lines += decode(unix_lines(block.data)).removesuffix("\n").split("\n")
             size += len(block.data)
-            if sum(1 for line in lines if line.strip()) >= _HEAD_LINES or size > MAX_LINE:
+            if len(lines) >= _HEAD_LINES or size > MAX_LINE:
                 break
         return lines
 
