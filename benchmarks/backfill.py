@@ -35,7 +35,7 @@ def bars() -> TickBatch:
     rng = np.random.default_rng(0)
     grid = pd.date_range("2025-03-01", "2025-05-01", freq="5min", tz="America/New_York", unit="ns")
     grid = grid[grid.indexer_between_time("09:30", "16:00")]
-    grid = grid[grid.weekday < 5].asi8
+    grid = grid[grid.day_of_week < 5].asi8
     sectors = rng.standard_normal((len(grid), 20))[:, np.arange(FACTORS) % 20]
     x = 0.6 * rng.standard_normal((len(grid), 1)) + 0.5 * sectors + 0.6 * rng.standard_normal(sectors.shape)
     y = x[:, rng.integers(FACTORS, size=(MANY, 5))].mean(axis=2) + 0.5 * rng.standard_normal((len(x), MANY))

@@ -182,7 +182,11 @@ def _sample(
     and the rows written.
     """
     interval, rows = intervals[0], 0
-    for i in range(first, len(time)):
+    while True:
+        i = _take_plain(time, symbol, price, first, interval, quotes, counts)
+        if i == len(time):
+            return i, rows
+        first = i + 1
         now, column = time[i], symbol[i]
         if interval["end"] < now <= _LATEST:
             if now > horizon or rows == len(prices):
@@ -217,7 +221,37 @@ def _sample(
         else:
             counts[_UNUSABLE] += 1
         counts[_TICKS] += 1
-    return len(time), rows
+
+
+@subroutine
+def _take_plain(
+    time: Ints,
+    symbol: NDArray[np.int32],
+    price: Floats,
+    first: int,
+    interval: Any,
+    quotes: Records,
+    counts: Ints,
+) -> int:
+    """The short way for nearly every tick: in the open interval, in order, and near its symbol's last price.
+
+    Returns the first tick from `first` on that is not so plain.
+    """
+    if not interval["touched"]:
+        return first
+    start, end, i = interval["start"], interval["end"], np.uint64(first)  # unsigned: no wrapping of indices
+    while i < np.uint64(len(time)):
+        now, column, value = time[i], np.uint32(symbol[i]), price[i]
+        if not (start < now <= end and column < len(quotes)):
+            break
+        quote = quotes[column]
+        if now < quote["time"] or not abs(value - quote["price"]) < _BAD_PRINT * value:
+            break
+        quote["time"], quote["before"], quote["price"] = now, quote["price"], value
+        i += np.uint64(1)
+    stop = int(np.int64(i))
+    counts[_TICKS] += stop - first
+    return stop
 
 
 @subroutine

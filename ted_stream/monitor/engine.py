@@ -87,6 +87,7 @@ def _new_stream(settings: Settings) -> Stream:
         settings.method,
         missing="mask",
         auto_close=False,
+        if_prices="ignore",  # these are increments by construction, and a false alarm would stop a live run
         **settings.options,
     )
 
