@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from ted_stream.estimator.events import PeriodClosed as PeriodClosed
     from ted_stream.estimator.events import WindowClosed as WindowClosed
     from ted_stream.estimator.stream import Stream as Stream
+    from ted_stream.monitor.alerts import Alert as Alert
+    from ted_stream.monitor.alerts import Alerts as Alerts
+    from ted_stream.monitor.alerts import Detector as Detector
+    from ted_stream.monitor.dashboard import Dashboard as Dashboard
     from ted_stream.monitor.live import live as live
     from ted_stream.monitor.replay import replay as replay
     from ted_stream.regressor import TEDRegressor as TEDRegressor
@@ -23,6 +27,10 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line answers before numpy, pandas and numba are imported.
 _HOMES = {
+    "Alert": "monitor.alerts",
+    "Alerts": "monitor.alerts",
+    "Dashboard": "monitor.dashboard",
+    "Detector": "monitor.alerts",
     "Estimate": "estimator.estimate",
     "InputError": "errors",
     "PeriodClosed": "estimator.events",

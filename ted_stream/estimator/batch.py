@@ -1,6 +1,5 @@
 """One period of increments, all at once."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
 from ted_stream.estimator.estimate import Estimate
-from ted_stream.estimator.stream import SMALLEST_WINDOW, Stream
+from ted_stream.estimator.stream import SMALLEST_WINDOW, Stream, default_window
 
 
 def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **options: Any) -> Estimate:
@@ -33,7 +32,7 @@ def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **
             f"y has shape {response.shape}; expected ({len(x)},), one value for each row of X "
             "(for several targets, use Stream)"
         )
-    needed = max(math.isqrt(len(x)), SMALLEST_WINDOW) if window is None else window
+    needed = default_window(len(x), method, options) if window is None else window
     if len(x) < checks.whole_number("window", needed, SMALLEST_WINDOW):
         raise InputError(f"too few rows: {len(x)} increments came and a window needs {needed}")
     x, response = x.reshape(len(x), -1), response.reshape(-1, 1)

@@ -38,7 +38,8 @@ class Stream:
     period
         Increments in a period, over which betas are integrated and then thresholded.
     window
-        Increments in a window. The default is floor(sqrt(period)), and at least 4.
+        Increments in a window. The default is floor(sqrt(period)), and at least 4; the paper's method takes
+        longer ones when it pre-averages.
     method
         "pooled" or "paper".
     solver
@@ -175,7 +176,7 @@ class Stream:
         """Change the period's length and the window's, from the window now being filled."""
         period = checks.whole_number("period", period, SMALLEST_WINDOW)
         if window is None:
-            window = max(math.isqrt(period), SMALLEST_WINDOW)
+            window = default_window(period, self.method, self._settings)
         window = checks.whole_number("window", window, SMALLEST_WINDOW)
         if self._auto_close and window > period:
             raise InputError(f"a period has {period} increments and a window needs {window}")
@@ -355,6 +356,14 @@ _PROGRESS = (
     *("x", "y", "rows", "time", "period_start", "period_index", "window_index", "last_period"),
     *("hedge_error", "variation"),
 )
+
+
+def default_window(period: int, method: str, options: State) -> int:
+    if method == "paper" and options.get("covariance") == "preaveraged":
+        from ted_stream.estimator.paper import preaveraged_window
+
+        return max(preaveraged_window(period), SMALLEST_WINDOW)
+    return max(math.isqrt(period), SMALLEST_WINDOW)
 
 
 def _build_method(name: str, n_factors: int, n_targets: int, solver: str, options: State) -> Method:
