@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ted_stream.cli.config import configurable
 from ted_stream.cli.flags import METHOD, RUNNING, SAMPLING, Flag, Given, flags, use_threads
 from ted_stream.cli.terminal import say, warn
+from ted_stream.cli.watching import WATCHING, watching
 from ted_stream.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,10 +41,12 @@ _SAMPLING = SAMPLING | {
 }
 
 
+@configurable
 @flags("feeding", _FEEDING)
 @flags("choices", _SAMPLING | METHOD)
 @flags("running", RUNNING)
-def live(*, feeding: Given, choices: Given, running: Given) -> None:
+@flags("watch", WATCHING)
+def live(*, feeding: Given, choices: Given, running: Given, watch: Given) -> None:
     """Estimate betas from a websocket feed until stopped."""
     import asyncio
 
@@ -56,7 +60,9 @@ def live(*, feeding: Given, choices: Given, running: Given) -> None:
     use_threads(running.pop("threads", None))
     settings = Settings.parse(zone=choices.pop("tz", None), **choices)
     session, health = Session(settings, **feeding, **running), Health()
-    summary, stopped = asyncio.run(_follow(session, {"terminal": BetaPrinter()}, health))
+    written = [running.get("out"), feeding.get("record")]
+    with watching(watch, state=running.get("state"), others=written, health=health.snapshot) as observers:
+        summary, stopped = asyncio.run(_follow(session, {"terminal": BetaPrinter(), **observers}, health))
     show_summary(summary)
     if session.wanted > 0 and not stopped:
         warn(

@@ -94,9 +94,10 @@ class Relay:
             for ticks in recording.after(run.resumed):
                 run.push(ticks)
         self.since = None if run.resumed is None else run.sampler.until
-        settings = run.settings
+        latest = max(run.sampler.until, int(run.sampler.state()["quotes"]["time"].max()))
+        joins_by = latest + run.settings.sampling.every
         self._sequencer = Sequencer(
-            len(settings.symbols), lateness, resumed=self.since, every=settings.sampling.every
+            len(run.settings.symbols), lateness, resumed=self.since, joins_by=joins_by
         )
         self._scout = None if wanted is None else _Scout(run)
         self._to_go = 0 if wanted is None else wanted()

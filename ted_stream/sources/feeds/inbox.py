@@ -87,7 +87,7 @@ class Inbox:
     def _is_news(self, column: int, number: int, time: int) -> bool:
         """Judge a trade whose id is not the next one."""
         awaited, newest = self._awaited[column], self._id_times[column]
-        if number in awaited:
+        if number in awaited and (awaited[number] or time <= newest):
             self.counts[MISSED] -= awaited.pop(number)
             if time > newest:
                 self._id_times[column] = time

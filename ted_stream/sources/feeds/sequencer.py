@@ -20,7 +20,7 @@ class Sequencer:
     """Holds ticks for `lateness`, and marks outages. It is told of wall time, and reads no clock itself.
 
     A run that carries on gives the time up to which it has sampled as `resumed`. That is an outage too,
-    unless the feed takes up again within `every` of it.
+    unless the feed takes up again with a tick no later than `joins_by`.
 
     Attributes
     ----------
@@ -30,7 +30,9 @@ class Sequencer:
         Ticks dropped because the next tick of another symbol was stamped far earlier.
     """
 
-    def __init__(self, symbols: int, lateness: int, *, resumed: int | None = None, every: int = 0) -> None:
+    def __init__(
+        self, symbols: int, lateness: int, *, resumed: int | None = None, joins_by: int = NEVER
+    ) -> None:
         self._symbols, self._lateness, self._leap = symbols, lateness, lateness + _LEAP
         self._wall = 0
         self._clock, self._clock_set = NEVER, 0  # the latest stamp believed, and the wall time when it came
@@ -38,7 +40,7 @@ class Sequencer:
         self._unjudged, self._arrivals = _NO_TICKS, np.empty(0, np.int64)
         self._held: list[tuple[int, TickBatch]] = []  # each batch with its earliest stamp
         self._lost = resumed  # the first tick after this time ends an outage...
-        self._excused = NEVER if resumed is None else resumed + every  # ...unless a tick up to this one came
+        self._excused = joins_by  # ...unless a tick up to this one came
         self.until = NEVER if resumed is None else resumed
         self.wild = 0
 
@@ -54,7 +56,7 @@ class Sequencer:
             self._unjudged = join([self._unjudged, ticks])
             self._arrivals = np.concatenate([self._arrivals, np.full(len(ticks), self._wall)])
         if len(self._unjudged):
-            settled = self._wall - self._arrivals[-1] >= _SETTLED
+            settled = self._wall - self._arrivals[0] >= _SETTLED
             self._judge(self.now or NEVER, settled)
         if len(self._unjudged) > _MOST_UNJUDGED:  # one symbol alone, for so long that it must be believed
             self._judge(int(np.median(self._unjudged.time)) + self._leap, settled=True)
