@@ -1,33 +1,88 @@
 """`ted-stream demo`: simulated ticks through the whole pipeline, and the estimates beside the truth."""
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ted_stream.cli.flags import METHOD, RUNNING, Given, flags, use_threads
+from ted_stream.cli.watching import WATCHING, keep_serving, watching
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ted_stream.monitor.events import Observer
+    from ted_stream.sources.feeds.health import Health
     from ted_stream.study.simulation import Simulation
 
 _INCREMENTS, _FACTORS, _EVERY = 2880, 100, "30s"  # one day
+_SPEED = 4320  # with a dashboard, a day takes 20 seconds
 
 
 @flags("choices", METHOD)
 @flags("running", RUNNING, only=("out", "threads"))
+@flags("watch", WATCHING, only=("dashboard", "report"))
 def demo(
     *,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulation.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the simulation.")] = 1,
     choices: Given,
     running: Given,
+    watch: Given,
 ) -> None:
-    """Estimate betas from simulated ticks and show them beside the truth. Needs no data or network."""
+    """Estimate betas from simulated ticks and show them beside the truth. Needs no data or network.
+
+    With --dashboard or --report, follow six simulated funds live instead, as their betas shift.
+    """
+    use_threads(running.get("threads"))
+    if watch:
+        _monitor_funds(seed, choices | {"out": running.get("out")}, watch)
+    else:
+        _compare_with_truth(seed, choices, running)
+
+
+def _monitor_funds(seed: int, options: Given, watch: Given) -> None:
+    import asyncio
+
+    from ted_stream.cli import demo_market
+    from ted_stream.cli.terminal import say
+    from ted_stream.sources.feeds.health import Health
+
+    health, speed = Health(), _SPEED if "dashboard" in watch else math.inf
+    given = watch | {"groups": demo_market.GROUPS, "limits": demo_market.LIMITS}
+    with watching(given, others=[options["out"]], health=health.snapshot, simulated=True) as observers:
+        day, fund, factor, beta = demo_market.CHANGES[0]
+        say(f"Playing {demo_market.DAYS} simulated days from a server on this machine.")
+        say(f"{24 * day:g} hours in, the beta of {fund} on {factor} jumps to {beta}; other changes follow.")
+        if asyncio.run(_play(seed, speed, observers, health, options)):
+            keep_serving(watch)
+
+
+async def _play(
+    seed: int, speed: float, observers: "dict[str, Observer]", health: "Health", options: Given
+) -> bool:
+    """Whether the market was played to its end, and not stopped by a signal."""
+    import asyncio
+
+    from ted_stream.cli.demo_market import EVERY, FACTORS, TARGETS, DemoMarket
+    from ted_stream.cli.live import on_signal
+    from ted_stream.monitor.live import live
+    from ted_stream.sources.feeds.server import serving
+
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    with on_signal(lambda: loop.call_soon_threadsafe(stop.set)):
+        async with serving(DemoMarket(seed), "json", speed=speed) as url:
+            await live(
+                "json", TARGETS, factors=FACTORS, url=url, every=EVERY, period="day",
+                observers=observers, health=health, stop=stop, **options,
+            )  # fmt: skip
+    return not stop.is_set()
+
+
+def _compare_with_truth(seed: int, choices: Given, running: Given) -> None:
     from ted_stream.cli.betas import aligned, show
     from ted_stream.monitor.replay import replay
     from ted_stream.study.simulation import simulate
 
-    use_threads(running.get("threads"))
     truth = simulate(_INCREMENTS, _FACTORS, seed)
     ticks = _ticks(truth, seed)
     show(f"One simulated day: {len(ticks):,} ticks of y and {_FACTORS} factors, sampled every {_EVERY}.")

@@ -48,10 +48,12 @@ def watching(
     others: Iterable[str | os.PathLike[str] | None] = (),
     health: "FeedHealth | None" = None,
     windows: bool = True,
+    simulated: bool = False,
 ) -> "Iterator[dict[str, Observer]]":
     """Observers for a run, which is live if it has `health`. `others` are the files it reads or writes.
 
     Pass `windows=False` for a run that gives only periods. A run with a `state` always teaches the alerts.
+    The alerts of a `simulated` run never go to the environment's webhook.
     """
     live = health is not None
     wanted = bool(given) or live
@@ -62,10 +64,10 @@ def watching(
         raise InputError("--groups is for the charts of --dashboard or --report; give one of them")
     from ted_stream.monitor.outputs import check_destination
 
-    taken = [path for path in (*others, given.get("groups")) if path is not None]
+    taken = [path for path in (*others, given.get("groups")) if isinstance(path, str | os.PathLike)]
     taken += [check_destination(given[flag], taken) for flag in ("alerts_out", "report") if flag in given]
     kinds = _kinds(given.get("alerts", ["all" if wanted else "none"]))
-    if live and (url := os.environ.get(WEBHOOK_VARIABLE)):
+    if live and not simulated and (url := os.environ.get(WEBHOOK_VARIABLE)):
         given = {"webhook": url} | given
     alerts = _alerts(given, kinds, state, health)
     observers: dict[str, Observer] = {"alerts": alerts} if kinds or (state and windows) else {}

@@ -1,7 +1,7 @@
 """Every test on a stream's windows, behind one call. No I/O and no wall clock."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from numbers import Real
 
@@ -55,6 +55,14 @@ class Detector:
         self._limits = Limits([limits] if isinstance(limits, str) else limits, stream.factors, stream.targets)
         self._hedges = Hedges(len(stream.targets), min_r2)
         self._window = -1
+
+    @property
+    def breaches(self) -> list[tuple[Hashable, Hashable]]:
+        """The target and the factor of each beta that is beyond its limit now."""
+        return [
+            (self._stream.targets[row], self._stream.factors[column])
+            for row, column in self._limits.breaches()
+        ]
 
     def update(self, events: Iterable[object]) -> list[Alert]:
         """The alerts that these events raise. Windows that it has already seen are passed over."""

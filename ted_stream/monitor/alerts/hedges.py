@@ -1,5 +1,6 @@
 """Hedges that stop working."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,15 +30,20 @@ class Hedges:
         self._below = np.full(targets, np.nan)  # R² when it went under the floor
 
     def update(self, window: WindowClosed) -> Iterator[Finding]:
-        for target in np.flatnonzero((window.variation > 0) & np.isfinite(window.hedge_error)).tolist():
-            left = self._left[target]
-            left[1:] = left[:-1]
-            left[0] = max(window.hedge_error[target] / window.variation[target], 1e-12)
-            earlier = left[RECENT:][~np.isnan(left[RECENT:])]
-            if len(earlier):
-                now = 1 - _median(left[:RECENT])
-                yield from self._against_floor(target, 1 - _median(earlier), now)
-                yield from self._against_past(target, earlier, now)
+        scored = np.flatnonzero((window.variation > 0) & np.isfinite(window.hedge_error))
+        share = np.maximum(window.hedge_error[scored] / window.variation[scored], 1e-12)
+        self._left[scored] = np.column_stack([share, self._left[scored, :-1]])
+        targets = scored[~np.isnan(self._left[scored, RECENT])]
+        recent, earlier = np.hsplit(self._left[targets], [RECENT])
+        left, usually = _medians(recent), _medians(earlier)
+        logs, count = np.log(earlier), (~np.isnan(earlier)).sum(axis=1)
+        squares = np.nansum((logs - (np.nansum(logs, axis=1) / count)[:, None]) ** 2, axis=1)
+        deviation = np.sqrt(squares / np.maximum(count - 1, 1))
+        unusual = (count >= FEWEST_USUAL) & (np.log(left / usually) > DEVIATIONS * deviation)
+        columns = targets.tolist(), (1 - usually).tolist(), (1 - left).tolist(), unusual.tolist()
+        for target, usual, now, rare in zip(*columns, strict=True):
+            yield from self._against_floor(target, usual, now)
+            yield from self._against_past(target, usual, now, rare)
 
     def state(self) -> State:
         return {name: getattr(self, f"_{name}") for name in ("left", "fallen", "age", "below", "floor")}
@@ -51,16 +57,16 @@ class Hedges:
         if self._floor is None:
             return
         was = float(self._below[target])
-        if np.isnan(was) and now < self._floor:
+        if math.isnan(was) and now < self._floor:
             self._below[target] = now
             yield Finding("hedge", target, None, usual if usual > now else None, now, limit=self._floor)
-        elif not np.isnan(was) and now > self._floor + _RECOVERY * min(1 - self._floor, 0.4):
+        elif not math.isnan(was) and now > self._floor + _RECOVERY * min(1 - self._floor, 0.4):
             self._below[target] = np.nan
             yield Finding("hedge", target, None, was, now, limit=self._floor, resolved=True)
 
-    def _against_past(self, target: int, earlier: Floats, now: float) -> Iterator[Finding]:
+    def _against_past(self, target: int, usual: float, now: float, rare: bool) -> Iterator[Finding]:
         before, low = self._fallen[target].tolist()
-        if not np.isnan(before):
+        if not math.isnan(before):
             self._age[target] += 1
             recovered = now > before - (before - low) / 3
             # A fall that outlasts the history has become the usual level, from which it can fall again.
@@ -68,14 +74,12 @@ class Hedges:
                 self._fallen[target] = np.nan
             if recovered:
                 yield Finding("hedge", target, None, low, now, resolved=True)
-        elif len(earlier) >= FEWEST_USUAL:
-            logs, usual = np.log(earlier), 1 - _median(earlier)
-            unusual = np.log(1 - now) > _median(logs) + DEVIATIONS * logs.std(ddof=1)
-            if unusual and usual - max(now, 0.0) >= SMALLEST_FALL:
-                self._fallen[target], self._age[target] = (usual, now), 0
-                yield Finding("hedge", target, None, usual, now)
+        elif rare and usual - max(now, 0.0) >= SMALLEST_FALL:
+            self._fallen[target], self._age[target] = (usual, now), 0
+            yield Finding("hedge", target, None, usual, now)
 
 
-def _median(values: Floats) -> float:
-    ordered = sorted(values.tolist())  # np.median takes ten times as long on so few
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+def _medians(values: Floats) -> Floats:
+    """Of each row, leaving out NaN. np.nanmedian takes far longer."""
+    ordered, count, rows = np.sort(values), (~np.isnan(values)).sum(axis=1), np.arange(len(values))
+    return np.asarray(ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2

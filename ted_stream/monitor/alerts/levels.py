@@ -8,6 +8,7 @@ from ted_stream.arrays import Bools, Floats, State
 from ted_stream.estimator.events import WindowClosed
 
 DEPTH = 24  # windows kept
+WARM_UP = 6  # windows before a beta is tested: the estimator has little to lean on in its first ones
 PAST_MEMORY = 48  # windows over which those before them fade
 VARIANCE_MEMORY = 8  # windows over which a beta's sampling variance is pooled
 _SMALLEST_VARIANCE = 1e-24  # a target that is an exact sum of factors has none
@@ -44,7 +45,7 @@ class Levels:
         self._log_variance += rate * (np.log(variance) - self._log_variance)
         # One window's variance has few degrees of freedom: believe a large one, but not a lucky small one.
         weight = usable / np.maximum(variance, np.exp(self._log_variance))
-        oldest = self._weight[-1]
+        oldest = self._weight[-1] * (self.seen > DEPTH + WARM_UP)
         self._past *= 1 - (oldest > 0) / PAST_MEMORY
         self._past += [oldest * self._beta[-1], oldest]
         for history, new in ((self._beta, np.where(usable, window.beta, 0.0)), (self._weight, weight)):
@@ -58,6 +59,11 @@ class Levels:
         with np.errstate(divide="ignore", invalid="ignore"):
             value = np.einsum("wtf,wtf->tf", beta, weight) / total
             return Mean(value, 1 / total, (weight > 0).sum(axis=0, dtype=float))
+
+    def level(self, target: int, factor: int, first: int, count: int) -> float:
+        """The value of `mean` for one beta, which must have an estimate among these windows."""
+        cell = slice(first, first + count), target, factor
+        return float(np.average(self._beta[cell], weights=self._weight[cell]))
 
     def past(self) -> tuple[Floats, Floats]:
         """The mean of the windows before those kept, and its variance."""

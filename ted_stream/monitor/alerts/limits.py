@@ -47,6 +47,10 @@ class Limits:
         self._crossed = np.full(shape, np.nan)  # the bound that a beta is beyond
         self._last = np.full(shape, np.nan)  # its level when last within bounds, or when it crossed
 
+    def breaches(self) -> list[list[int]]:
+        """The positions of the target and the factor of each beta that is beyond its limit."""
+        return list(np.argwhere(~np.isnan(self._crossed)).tolist())
+
     def update(self, levels: Levels, spread: Floats) -> Iterator[Finding]:
         if not self._limited.any():
             return

@@ -1,7 +1,7 @@
 """Following a run, and delivering its alerts."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +80,7 @@ class Alerts(Observer):
         self._file = None if file is None else AlertFile(file)
         waiting_room = None if outbox is None else Path(outbox).expanduser()
         self._webhook = None if webhook is None else Webhook(webhook, warn, waiting_room)
+        self._detector: Detector | None = None
         self._watch: FeedWatch | None = None
         self._lock = threading.Lock()  # the feed's watch announces from its own thread
         self._window = -1
@@ -90,6 +91,11 @@ class Alerts(Observer):
     def deliveries(self) -> dict[str, int]:
         """What became of this run's posts to the webhook; empty without one."""
         return {} if self._webhook is None else self._webhook.counts | {"waiting": self._webhook.waiting}
+
+    @property
+    def breaches(self) -> list[tuple[Hashable, Hashable]]:
+        """As for `Detector`, once a run has begun."""
+        return [] if self._detector is None else self._detector.breaches
 
     def attach(self, monitor: Monitor) -> None:
         self._monitor, sampling = monitor, monitor.settings.sampling
@@ -102,6 +108,7 @@ class Alerts(Observer):
             self._watch = FeedWatch(self._health, sampling, lambda alert: self._announce([alert]))
 
     def notify(self, event: Event) -> None:
+        assert self._detector is not None
         if isinstance(event, WindowClosed):
             self._window = event.index
             found = self._detector.update([event]) + list(self._stale.overdue(event.time or 0, event.index))
@@ -117,6 +124,7 @@ class Alerts(Observer):
                 part.close()
 
     def state(self) -> State:
+        assert self._detector is not None
         return {
             "detector": self._detector.state(),
             "stale": self._stale.state(),
@@ -127,6 +135,7 @@ class Alerts(Observer):
         }
 
     def restore(self, state: State) -> None:
+        assert self._detector is not None
         self._detector.restore(state["detector"])
         self._stale.restore(state["stale"])
         if self._watch is not None:

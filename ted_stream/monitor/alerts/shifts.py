@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 from ted_stream.arrays import Floats, State
 from ted_stream.estimator.integral import FREEDOM_PER_ROW
 from ted_stream.monitor.alerts.alert import Finding, Kind
-from ted_stream.monitor.alerts.levels import DEPTH, VARIANCE_MEMORY, Levels, Mean
+from ted_stream.monitor.alerts.levels import DEPTH, VARIANCE_MEMORY, WARM_UP, Levels, Mean
 
 
 class Contrast(NamedTuple):
@@ -22,12 +22,12 @@ class Contrast(NamedTuple):
 
 # A shift inside a window blurs that window, which is why some contrasts skip one.
 CONTRASTS = tuple(Contrast(*each) for each in ((1, 0, 2), (1, 1, 1), (2, 0, 2), (2, 1, 12), (6, 0, 18)))
-WARM_UP = 6  # windows before a beta is tested
 SCATTER_MEMORY = 64
 SCATTER_CLIP = 3.0  # in deviations: one shift must not hide the next
 SETTLING = 3  # windows after an alert in which a further move the same way is the same shift
 PLAUSIBLY_ZERO = 2.0  # deviations
 _FEWEST_SCORES = 3
+_QUOTED = 6  # windows behind the level from which an alert says that a beta moved
 
 
 class Shifts:
@@ -101,12 +101,16 @@ class Shifts:
 
     def _shift(self, target: int, factor: int, number: int, now: Mean, before: Mean) -> Iterator[Finding]:
         cell = target, factor
+        recent, skipped, earlier = CONTRASTS[number]
         old, new = float(before.value[cell]), float(now.value[cell])
+        # The one or two windows that a short contrast looks back on are often far out by chance.
+        steadier = self._levels.level(target, factor, recent + skipped, max(earlier, _QUOTED))
+        old = steadier if (new - steadier) / (new - old) > 0.5 else old
         stderr = float(np.sqrt(now.variance[cell] * max(self._scatter[number][cell], 1.0)))
         was_held, direction = self.held[cell], 1 if new > old else -1
         gone = abs(new) < min(max(PLAUSIBLY_ZERO * stderr, self._min_shift / 2), abs(old) / 2)
         repeat = self._settling[cell] * direction > 0
-        self._levels.forget(target, factor, CONTRASTS[number].recent)
+        self._levels.forget(target, factor, recent)
         self.held[cell] = not gone
         self._settling[cell] = direction * (SETTLING + 1)
         if gone and was_held:
@@ -128,6 +132,7 @@ class Shifts:
         # A factor that was there all along, and has only now become sure, is no news.
         doubt = PLAUSIBLY_ZERO * np.sqrt(stderr**2 + past_variance * spread)
         moved = np.abs(mean.value - past) > np.maximum(doubt, self._min_shift / 2)
+        moved &= levels.seen > DEPTH + 2 * WARM_UP
         for target, factor in np.argwhere((enters | leaves) & moved).tolist():
             cell = target, factor
             kind: Kind = "enter" if enters[cell] else "leave"

@@ -74,14 +74,15 @@ class Board:
             "pending": stream.pending,
             "window": stream.window if stream.rows else None,
             "windows": self.snapshot.windows_seen,
-            "counts": timeline.counts,
+            "counts": timeline.counts | stream.counts,
             "stale": timeline.differencer.stale,
             "feed": self.feed,
             "webhook": self.alerts and self.alerts.deliveries,
         }
 
     def overview(self) -> View:
-        return views.overview(self.snapshot, self.recent_alerts)
+        breaches = [] if self.alerts is None else self.alerts.breaches
+        return views.overview(self.snapshot, self.recent_alerts) | {"breaches": breaches}
 
     def target(self, target: int, factors: Sequence[int] | None = None, count: int = views.PLOTTED) -> View:
         snapshot, alerts = self.snapshot, self.recent_alerts

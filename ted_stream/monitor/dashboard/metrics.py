@@ -90,6 +90,9 @@ class Metrics(Collector):
         yield _counter("windows", "Windows estimated.", {(): snapshot.windows_seen})
         yield _counter("periods", "Periods completed.", {(): monitor.complete_periods})
         yield _counter("sampling", "What was taken, dropped or masked.", _labelled(monitor.counts), "kind")
+        yield _counter(
+            "estimator", "What was truncated or relaxed.", _labelled(monitor.stream.counts), "kind"
+        )
 
 
 def _labelled(values: Mapping[str, float]) -> Samples:

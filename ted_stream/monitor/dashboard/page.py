@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ted_stream.monitor.dashboard import views
 from ted_stream.monitor.dashboard.board import Board, encode
+from ted_stream.monitor.dashboard.history import FEWEST_WINDOWS
 from ted_stream.monitor.outputs import writing
 from ted_stream.storage import atomic
 
@@ -23,6 +24,7 @@ _SCRIPTS = (
     "app.js",
 )
 _CURVES_IN_ALL, _CURVES_OF_A_TARGET = 750, 24  # in a report; a target has at least those that it opens with
+_POINTS_IN_ALL = 250_000  # about 10 MB
 
 
 def document(data: bytes = b"null") -> bytes:
@@ -34,11 +36,12 @@ def document(data: bytes = b"null") -> bytes:
 def write_report(path: Path, board: Board) -> None:
     targets = range(len(board.settings.targets))
     count = max(min(_CURVES_IN_ALL // len(targets), _CURVES_OF_A_TARGET), views.PLOTTED)
+    windows = max(_POINTS_IN_ALL // (len(targets) * count), FEWEST_WINDOWS)
     data = {
         "outline": board.outline(),
         "status": board.status(),
         "overview": board.overview(),
-        "targets": [board.target(target, count=count) for target in targets],
+        "targets": [views.shortened(board.target(target, count=count), windows) for target in targets],
     }
     with writing(path), atomic(path) as file:
         file.write(document(encode(data)))

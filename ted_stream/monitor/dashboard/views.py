@@ -31,11 +31,13 @@ def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
     for target, estimate in enumerate(snapshot.rolling):
         beta = np.nan_to_num(estimate.beta.to_numpy())
         selected = _largest(beta)
+        # Among many correlated factors none may be sure, though together they hedge well.
+        shown = beta if selected else np.nan_to_num(snapshot.hedges[target].to_numpy())
         rows.append(
             {
                 "ready": estimate.ready,
                 "selected": selected,
-                "top": beta[selected[:_IN_OVERVIEW]].tolist(),
+                "top": [[factor, shown[factor]] for factor in _largest(shown)[:_IN_OVERVIEW]],
                 "r2": snapshot.hedge_r2[target],
                 "spark": [] if sparks is None else _rounded(sparks[:, target]),
                 "alerts": lately[estimate.target],
@@ -47,7 +49,7 @@ def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
 def notable(
     snapshot: Snapshot, target: int, alerts: Sequence[Alert], factors: Sequence[str], count: int
 ) -> list[int]:
-    """Factors worth plotting: the largest and the last to raise an alert; failing those, the most nearly sure."""
+    """Factors worth plotting: the largest and the last to raise an alert; failing those, the hedge's."""
     estimate = snapshot.rolling[target]
     selected = _largest(np.nan_to_num(estimate.beta.to_numpy()))
     since = snapshot.windows_seen - snapshot.span
@@ -57,7 +59,7 @@ def notable(
         if each.target == estimate.target and each.factor is not None and (each.window or 0) >= since
     ]
     chosen = list(dict.fromkeys([*selected[: PLOTTED - 1], *alerted[-1:], *selected]))[:count]
-    return chosen or _largest(np.nan_to_num((estimate.debiased / estimate.stderr).to_numpy()))[:3]
+    return chosen or _largest(np.nan_to_num(snapshot.hedges[target].to_numpy()))[:3]
 
 
 def target_view(
@@ -86,6 +88,21 @@ def target_view(
         "r2": snapshot.hedge_r2[target],
         "hedge": [_rounded(hedge_r2(alone, span)[:, 0]) for span in (1, snapshot.span)],
         "periods": _periods(snapshot, target, groups),
+    }
+
+
+def shortened(view: View, windows: int) -> View:
+    """A target's view with only its last `windows` windows."""
+    if (cut := len(view.get("times", ())) - windows) <= 0:
+        return view
+    return view | {
+        "times": view["times"][cut:],
+        "opens": [number - cut for number in view["opens"] if number >= cut],
+        "hedge": [line[cut:] for line in view["hedge"]],
+        "curves": [
+            curve | {name: [line[cut:] for line in curve[name]] for name in ("spot", "rolling", "integral")}
+            for curve in view["curves"]
+        ],
     }
 
 
@@ -166,8 +183,8 @@ def _largest(values: Floats) -> list[int]:
 
 
 def _rounded(values: Floats) -> Singles:
-    """To four or five digits of the typical value, which halves the JSON."""
+    """To four or five digits of the typical value, which halves the JSON. The last, shown in figures, is whole."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     digits = 3 - math.floor(math.log10(sizes.mean())) if len(sizes) else 0
     with np.errstate(over="ignore"):
-        return np.ascontiguousarray(np.round(values, min(max(digits, 4), 30)), np.float32)
+        return np.append(np.round(values[:-1], min(max(digits, 4), 30)), values[-1:]).astype(np.float32)

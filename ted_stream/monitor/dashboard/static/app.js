@@ -29,7 +29,7 @@ class App {
       const first = !this.overview;
       this.overview = message;
       if (first) this.route();
-      else if (this.target == null) this.draw();
+      else this.draw();
     } else if (message.target === this.target) {
       this.detail.view = message;
       this.draw();

@@ -1,6 +1,8 @@
 // Line charts over windows. The x axis counts windows, so nights and weekends take no room.
 
 const CHART_HEIGHT = 230;
+const DENSE = 300; // windows beyond which lines are drawn thin
+const TICK_SPACE = 84; // pixels between the labels of time
 const AXIS_FONT = '11px Inter, system-ui, "Segoe UI", sans-serif';
 
 // `lines` are {name, colour, values, reach?, faint?}; `marks` are {window, colour}.
@@ -18,9 +20,8 @@ class Chart {
 
   show({ times, first, opens, lines, marks = [], clock, zoom }) {
     withProps(this, { times, first, opens, lines, marks, clock });
-    const edge = ({ values, reach }, side) => values.map((value, i) => (value == null || reach?.[i] == null ? null : value + side * reach[i]));
-    const data = [times.map((_, i) => first + i), ...lines.flatMap((line) => [line.values, edge(line, 1), edge(line, -1)])];
-    const shape = JSON.stringify([lines.map((line) => line.colour), theme("ink")]);
+    const data = [times.map((_, i) => first + i), ...lines.map((line) => line.values)];
+    const shape = JSON.stringify([lines.map((line) => line.colour), theme("ink"), times.length > DENSE]);
     if (shape !== this.shape) {
       this.shape = shape;
       this.plot?.destroy();
@@ -45,23 +46,19 @@ class Chart {
   options() {
     const axis = { stroke: theme("muted"), font: AXIS_FONT, ticks: { show: false }, grid: { stroke: theme("grid"), width: 1 } };
     const gaps = (plot, _series, _from, _to, found) => (this.restarts ? this.breaks(plot, found) : found);
-    const edge = { width: 0, stroke: "transparent", points: { show: false }, gaps };
     return {
       ...this.size(),
-      padding: [8, 14, 0, 0],
+      padding: [8, 20, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { setScale: false }, bind: { dblclick: () => null } },
       scales: { x: { time: false }, y: { range: (plot) => this.range(plot) } },
       axes: [
-        { ...axis, size: 26, space: 90, grid: { show: false }, incrs: [1, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000], values: (plot, at) => this.labels(plot, at) },
-        { ...axis, size: 46, space: 34, values: (_plot, at, _axis, _space, step) => at.map((value) => fixed(value, decimals(step))) },
+        { ...axis, size: 26, grid: { show: false }, splits: (plot) => this.ticks(plot), values: () => this.tickLabels },
+        { ...axis, size: 46, space: 28, values: (_plot, at, _axis, _space, step) => at.map((value) => fixed(value, decimals(step))) },
       ],
-      series: [{}, ...this.lines.flatMap((line) => [
-        { stroke: line.colour, width: line.faint ? 1 : 1.6, gaps, points: { size: 4, space: 16, fill: line.colour } }, edge, edge,
-      ])].map((series) => ({ ...series })),
-      bands: this.lines.map((line, i) => ({ series: [3 * i + 2, 3 * i + 3], fill: `${line.colour.slice(0, 7)}26` })),
+      series: [{}, ...this.lines.map(({ colour, faint }) => ({ stroke: colour, width: faint || this.times.length > DENSE ? 1 : 1.6, gaps, points: { size: 4, space: 16, fill: colour } }))],
       hooks: {
-        drawAxes: [(plot) => this.drawGuides(plot)],
+        drawAxes: [(plot) => this.drawBands(plot), (plot) => this.drawGuides(plot)],
         setCursor: [(plot) => this.showTip(plot)],
         setSelect: [(plot) => this.selected(plot)],
       },
@@ -71,6 +68,7 @@ class Chart {
   // Every line fits. The bands do too, unless one wild window would flatten the rest.
   range(plot) {
     const { min, max } = plot.scales.x;
+    const edge = ({ values, reach }, side) => values.map((value, i) => (value == null ? null : value + side * reach[i]));
     const seen = (values) => values.filter((value, i) => value != null && !(this.first + i < min || this.first + i > max));
     const values = this.lines.flatMap((line) => seen(line.values));
     if (!values.length) return [0, 1];
@@ -79,26 +77,26 @@ class Chart {
     if (this.unit) return [Math.max(low - 0.1 * (1 - low), -0.5), 1 + 0.03 * Math.min(1 - low, 1) + 1e-6];
     const reaches = this.lines.flatMap((line) => seen(line.reach)).sort((a, b) => a - b);
     const usual = 2 * (reaches[reaches.length >> 1] ?? 0);
-    const [lowest, highest] = extent(plot.data.slice(1).flatMap(seen));
+    const [lowest, highest] = extent(this.lines.flatMap((line) => [-1, 1].flatMap((side) => seen(edge(line, side)))));
     [low, high] = [Math.max(lowest, low - usual), Math.min(highest, high + usual)];
     const margin = 0.04 * (high - low) || 0.1;
     return [low - margin, high + margin];
   }
 
-  labels(plot, positions) {
-    const timeAt = (position) => this.times[position - this.first];
-    const shown = positions.map(timeAt).filter((time) => time != null);
-    const days = shown.map((time) => this.clock.date(time));
-    const daily = shown.length > 1 && new Set(days).size === days.length;
-    const years = shown.at(-1) - shown[0] > 400 * 86400;
-    let before;
-    return positions.map(timeAt).map((time) => {
-      if (time == null) return "";
-      const [day, previous] = [this.clock.day(time), before];
-      before = day;
-      if (daily) return years ? this.clock.month(time) : day;
-      return day === previous ? this.clock.time(time) : `${day} ${this.clock.time(time)}`;
-    });
+  // Labels stand where a month begins, or failing that a day, or else at any window.
+  ticks(plot) {
+    const { min, max } = plot.scales.x;
+    const { clock, times, first } = this;
+    const all = times.map((_, i) => i).filter((i) => first + i >= min && first + i <= max);
+    const starts = (name) => all.filter((i) => i === 0 || name(times[i]) !== name(times[i - 1]));
+    const withDay = (time, before) => (before && clock.date(before) === clock.date(time) ? "" : `${clock.day(time)} `) + clock.time(time);
+    const ways = [[starts((time) => clock.month(time)), (time) => clock.month(time)], [starts((time) => clock.date(time)), (time) => clock.day(time)]];
+    const [candidates, label] = ways.find(([found]) => found.length >= 3) ?? [all, withDay];
+    const gap = ((label === withDay ? 1 : 0.72) * TICK_SPACE * (max - min)) / Math.max(this.element.clientWidth - 70, 1);
+    const chosen = [];
+    for (const i of candidates) if (!chosen.length || i - chosen.at(-1) >= gap) chosen.push(i);
+    this.tickLabels = chosen.map((i, n) => label(times[i], times[chosen[n - 1]]));
+    return chosen.map((i) => first + i);
   }
 
   // An integral starts afresh with each period, so its line is cut there.
@@ -111,6 +109,25 @@ class Chart {
       else merged.push([from, to]);
     }
     return merged;
+  }
+
+  drawBands(plot) {
+    const { ctx, bbox } = plot;
+    const point = (i, value) => [plot.valToPos(this.first + i, "x", true), Math.max(Math.min(plot.valToPos(value, "y", true), 1e5), -1e5)];
+    const cuts = new Set(this.restarts ? this.opens : []);
+    ctx.save();
+    ctx.clip(new Path2D(`M${bbox.left} ${bbox.top}h${bbox.width}v${bbox.height}h${-bbox.width}z`));
+    for (const { values, reach, colour } of this.lines.filter((line) => line.reach)) {
+      const path = new Path2D();
+      for (let i = 1; i < values.length; i += 1) {
+        if (reach[i] == null || reach[i - 1] == null || cuts.has(i)) continue;
+        path.moveTo(...point(i - 1, values[i - 1] - reach[i - 1]));
+        for (const [at, side] of [[i - 1, 1], [i, 1], [i, -1]]) path.lineTo(...point(at, values[at] + side * reach[at]));
+      }
+      ctx.fillStyle = `${colour}2b`;
+      ctx.fill(path);
+    }
+    ctx.restore();
   }
 
   drawGuides(plot) {
@@ -129,7 +146,8 @@ class Chart {
       ctx.strokeStyle = `${theme("muted")}80`;
       ctx.stroke(new Path2D(`M${bbox.left} ${Math.round(zero) + 0.5}h${bbox.width}`));
     }
-    for (const window of this.opens) vertical(this.first + window - 0.5, line, []);
+    const room = (bbox.width / devicePixelRatio / (plot.scales.x.max - plot.scales.x.min)) * (this.times.length / this.opens.length);
+    for (const window of room > 14 ? this.opens : []) vertical(this.first + window - 0.5, line, []);
     for (const mark of this.marks) vertical(mark.window, mark.colour, [3, 3]);
     ctx.restore();
   }

@@ -21,6 +21,7 @@ function styled(node, styles) {
 const withProps = Object.assign;
 const nameOf = (text) => withProps(make("bdi.name", text), { title: text });
 const swatch = (colour) => (colour ? styled(make("i.swatch"), { "--colour": colour }) : make("i.swatch.off"));
+const breachTag = () => withProps(make("span.pill.bad.tag", "Limit"), { title: "A beta is beyond its limit now" });
 const linkTo = (target) => `#target=${encodeURIComponent(target)}`;
 
 // Replacing equal content would lose a click, a selection or the scroll position for nothing.
@@ -50,6 +51,7 @@ class Clock {
   constructor(zone) {
     const options = { year: "numeric", month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
     const inZone = (timeZone) => new Intl.DateTimeFormat("en-US", { ...options, timeZone });
+    this.known = new Map();
     try {
       [this.format, this.zone] = [inZone(zone), zone];
     } catch {
@@ -58,7 +60,11 @@ class Clock {
   }
 
   parts(seconds) {
-    return Object.fromEntries(this.format.formatToParts(seconds * 1000).map((part) => [part.type, part.value]));
+    if (this.known.size > 10000) this.known.clear();
+    if (!this.known.has(seconds)) {
+      this.known.set(seconds, Object.fromEntries(this.format.formatToParts(seconds * 1000).map((part) => [part.type, part.value])));
+    }
+    return this.known.get(seconds);
   }
 
   day(seconds) {

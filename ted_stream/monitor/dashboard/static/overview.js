@@ -22,7 +22,8 @@ class Overview {
 
   draw() {
     const { overview, outline } = this.app;
-    const rows = this.sorted(this.matching(overview.rows.map((row, i) => ({ ...row, name: outline.targets[i] }))));
+    const breached = new Set(overview.breaches.map(([target]) => target));
+    const rows = this.sorted(this.matching(overview.rows.map((row, i) => ({ ...row, name: outline.targets[i], breached: breached.has(outline.targets[i]) }))));
     const pages = Math.max(Math.ceil(rows.length / PAGE_ROWS), 1);
     this.page = Math.min(this.page, pages - 1);
     const first = this.page * PAGE_ROWS;
@@ -39,7 +40,8 @@ class Overview {
     byId("earlier").disabled = this.page === 0;
     byId("later").disabled = this.page === pages - 1;
     const ready = overview.rows.some((row) => row.ready);
-    byId("overview-note").textContent = ready ? `Betas, R² and alerts cover the last ${counted(overview.span, "window")}, the length of a period.` : "";
+    const unsure = shown.some((row) => row.ready && !row.selected.length) ? " Where no factor is sure enough to be selected, the hedge’s betas stand in dashed outline." : "";
+    byId("overview-note").textContent = ready ? `Betas, R² and alerts cover the last ${counted(overview.span, "window")}, the length of a period.${unsure}` : "";
     drawAlerts(overview.alerts, this.app, true);
   }
 
@@ -50,23 +52,24 @@ class Overview {
   }
 
   sorted(rows) {
-    const key = (row) => (this.sort === "selected" ? row.selected.length : row[this.sort]);
+    const key = (row) => ({ ...row, selected: row.selected.length, alerts: row.alerts + 1e6 * row.breached })[this.sort];
     const names = new Intl.Collator("en", { numeric: true });
     const compare = (a, b) => (this.sort === "name" ? names.compare(a, b) : a - b) * (this.descending ? -1 : 1);
     return rows.sort((a, b) => (key(a) == null) - (key(b) == null) || compare(key(a), key(b)));
   }
 
   line(row) {
-    const chip = (beta, i) => make(`span.chip.${beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[row.selected[i]]), make("b", fixed(beta, 2)));
+    const sure = row.selected.length > 0;
+    const chip = ([factor, beta]) => make(`span.chip.${!sure ? "unsure" : beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[factor]), make("b", fixed(beta, 2)));
     const empty = make("span.muted", row.ready ? "No factor selected" : "Not ready");
     return make(
       "tr",
       make("td", withProps(make("a", nameOf(row.name)), { href: linkTo(row.name) })),
-      make("td", row.top.length ? make(".chips", ...row.top.map(chip)) : empty),
+      make("td", row.ready && row.top.length ? make(".chips", ...row.top.map(chip)) : empty),
       make("td.number.wide", row.ready ? whole(row.selected.length) : "–"),
       make("td.number", fixed(row.r2)),
       make("td.wide", sparkline(row.spark)),
-      make("td.number", row.alerts ? make("span.pill.warn", whole(row.alerts)) : make("span.muted", "–")),
+      make("td.number", row.breached && breachTag(), row.alerts ? make("span.pill.warn", whole(row.alerts)) : make("span.muted", "–")),
     );
   }
 }

@@ -6,7 +6,7 @@ const KINDS = {
 };
 const FEED_TROUBLES = {
   reconnects: "reconnections", outages: "outages left out", malformed: "malformed messages", duplicates: "duplicate trades",
-  missed: "missed trades", late: "late ticks", wild: "ticks with a wild stamp", queue: "intervals waiting",
+  missed: "missed trades", late: "late ticks", wild: "ticks with a wild stamp",
 };
 const STALE_NAMED = 12;
 
@@ -55,11 +55,12 @@ function drawHealth({ status, outline, report }) {
   const running = !report && status.phase !== "finished";
   const rows = [];
   if (feed && running) {
-    rows.push([`${feed.feed ?? ""} feed`.trim(), feed.status, feed.connected ? "good" : "bad"]);
+    rows.push([feed.feed ? `feed (${feed.feed})` : "feed", feed.status, feed.connected ? "good" : "bad"]);
     if (feed.silence != null) rows.push(["last message", `${duration(feed.silence)} ago`]);
-    if (feed.lag != null) rows.push(["feed’s clock behind ours", duration(feed.lag)]);
+    if (feed.lag != null && Math.abs(feed.lag) < 86400) rows.push(["feed’s clock behind ours", duration(feed.lag)]);
   }
   if (running && status.window) rows.push(["next window", `${whole(status.pending)} of ${whole(status.window)} increments`]);
+  if (running && feed?.queue > status.window) rows.push(["intervals waiting for the estimator", whole(feed.queue), "warn"]);
   const more = stale.length > STALE_NAMED ? ` and ${stale.length - STALE_NAMED} more` : "";
   rows.push(["stale symbols", stale.slice(0, STALE_NAMED).join(", ") + more || "none", stale.length ? "warn" : ""]);
   rows.push(["windows", whole(status.windows)]);

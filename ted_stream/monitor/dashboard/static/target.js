@@ -93,6 +93,7 @@ class Detail {
     const { view, app } = this;
     const listed = view.exposures.filter((row) => row.beta || colourOf(row.factor));
     const rows = listed.filter((row, i) => this.expanded || i < EXPOSURE_ROWS || colourOf(row.factor));
+    const breached = app.overview.breaches.filter(([target]) => target === this.name).map(([, factor]) => factor);
     const ends = rows.flatMap((row) => [row.lower ?? 0, row.upper ?? 0]);
     const [low, high] = [Math.min(0, ...ends), Math.max(0, ...ends)];
     const share = (value) => (value - low) / (high - low || 1);
@@ -101,10 +102,11 @@ class Detail {
       const [colour, known] = [colourOf(row.factor), row.lower != null];
       const button = make("button", swatch(colour), nameOf(app.outline.factors[row.factor]));
       withProps(button, { value: row.factor, ariaPressed: Boolean(colour), disabled: !app.source.canPlot(this.target, row.factor) });
-      const track = make(".track", mark("zero", 0), known && mark("interval", row.lower, row.upper), known && mark("point", row.debiased));
+      const stem = known && mark("stem", Math.min(row.debiased, 0), Math.max(row.debiased, 0));
+      const track = make(".track", stem, mark("zero", 0), known && mark("interval", row.lower, row.upper), known && mark("point", row.debiased));
       return make(
         "tr",
-        make("td", button),
+        make("td", button, breached.includes(app.outline.factors[row.factor]) && breachTag()),
         row.beta ? make("td.number.beta", fixed(row.beta)) : make("td.number.muted", row.beta == null ? "no data" : "not selected"),
         make("td.range", colour ? styled(track, { "--colour": colour }) : track),
         make("td.number.muted", known ? `${fixed(row.lower)} to ${fixed(row.upper)}` : "–"),
