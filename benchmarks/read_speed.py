@@ -85,7 +85,7 @@ def speed_rows(path: Path, ticks: int) -> Iterator[list[object]]:
     for count in sorted({1, min(pa.cpu_count(), 4)}):
         with same_threads(count):
             peers = {"pyarrow": partial(PYARROW[path.suffix], path), "ours": partial(read_and_sample, path)}
-            seconds = race(peers, rounds=5, warm_up=False)
+            seconds = race(peers, rounds=3, warm_up=False)
         yield [
             path.suffix[1:],
             count,

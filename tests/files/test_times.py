@@ -42,7 +42,10 @@ def times(tmp_path, stamps, header="time", name="A.csv", **options):
 def test_text_stamps_agree_with_strptime(tmp_path, form):
     micros = np.sort(np.random.default_rng(1).integers(1_600_000_000e6, 1_750_000_000e6, 300))
     stamps = pd.to_datetime(micros, unit="us").strftime(form)
-    expected = pd.to_datetime(stamps, format=form).as_unit("ns").asi8.tolist()
+    known = pd.to_datetime(stamps, format=form) + pd.Timedelta(
+        days=int("%M" not in form)
+    )  # a date counts at its end
+    expected = known.as_unit("ns").asi8.tolist()
     assert times(tmp_path, stamps, "date;time" if ";" in form else "time") == expected
 
 
@@ -98,12 +101,12 @@ def test_an_unclear_stamp_is_refused_with_its_flag(tmp_path, stamp, message):
 
 def test_the_order_of_day_and_month_comes_from_a_flag_a_later_row_or_another_file(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK", 1000)
-    assert times(tmp_path, ["01/02/2024"], day_first=False) == [utc("2024-01-02")]
-    assert times(tmp_path, ["01/02/2024"] * 500 + ["13/02/2024"])[0] == utc("2024-02-01")
-    write(tmp_path, "A.csv", "date,price\n01/02/2024,5\n")
-    write(tmp_path, "B.csv", "date,price\n13/02/2024,5\n")
-    assert read(tmp_path).ticks[0] == (utc("2024-02-01"), "A", 5)
-    write(tmp_path, "C.csv", "date,price\n02/13/2024,5\n")
+    assert times(tmp_path, ["01/02/2024 10:00"], day_first=False) == [utc("2024-01-02 10:00")]
+    assert times(tmp_path, ["01/02/2024 10:00"] * 500 + ["13/02/2024 10:00"])[0] == utc("2024-02-01 10:00")
+    write(tmp_path, "A.csv", "date,price\n01/02/2024 10:00,5\n")
+    write(tmp_path, "B.csv", "date,price\n13/02/2024 10:00,5\n")
+    assert read(tmp_path).ticks[0] == (utc("2024-02-01 10:00"), "A", 5)
+    write(tmp_path, "C.csv", "date,price\n02/13/2024 10:00,5\n")
     with pytest.raises(InputError, match="--day-first"):
         read(tmp_path)
 
@@ -170,3 +173,13 @@ def test_the_days_figures_beside_each_tick_are_no_bars(tmp_path):
     rows = "".join(f"2024-03-01 09:30:0{second},10{second},99,110,90,98\n" for second in range(3))
     found = read(write(tmp_path, "A.csv", "time,price,open,high,low,close\n" + rows))
     assert found.ticks[0] == (utc("2024-03-01 09:30"), "A", 100)
+
+
+def test_a_dates_price_is_known_when_the_day_ends(tmp_path):
+    frame = pd.DataFrame({"A": [5.0, 6.0]}, pd.to_datetime(["2024-03-09", "2024-03-10"]))
+    frame.to_csv(tmp_path / "p.csv")
+    expected = [(utc("2024-03-10 05:00"), "A", 5), (utc("2024-03-11 04:00"), "A", 6)]
+    for data in (frame, frame.tz_localize(NEW_YORK), tmp_path / "p.csv"):
+        assert read(data, tz=NEW_YORK).ticks == expected
+    assert read(frame, bar_stamp="end").ticks[0][0] == utc("2024-03-09")
+    assert times(tmp_path, ["2024-03-09 00:00", "2024-03-09 00:05"])[0] == utc("2024-03-09")

@@ -1,11 +1,14 @@
 """Dating a bar's close at the bar's end."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ted_stream.arrays import Ints
 from ted_stream.market.durations import DAY, MILLISECOND, SECOND
 from ted_stream.market.ticks import TickBatch
+from ted_stream.sources.files.stamps import match_date
 
 _FEW = 20  # steps between bars
 
@@ -25,11 +28,23 @@ def usual_length(bars: TickBatch, stated: int | None) -> int | None:
 
 def bar_ends(starts: Ints, length: int, zone: str | None) -> Ints:
     """A day's bar ends at the same time on the wall, which is not 24 hours later when the clocks change."""
-    if length % DAY or zone in (None, "UTC"):
+    if length % DAY or zone is None or zone == "UTC":
         return starts + length
-    walls = pd.to_datetime(starts, utc=True).tz_convert(zone).tz_localize(None) + pd.Timedelta(length)
+    walls = _walls(starts, zone) + pd.Timedelta(length)
     ends = walls.tz_localize(zone, ambiguous=np.ones(len(walls), np.bool_), nonexistent="shift_forward")
     return np.asarray(ends.as_unit("ns").asi8)
+
+
+def are_days(time: Ints, zone: str | None, first_stamp: str) -> bool:
+    """Whether stamps name days and not instants: dates alone, or several local midnights and nothing else."""
+    if zone is None or any((_walls(part, zone).asi8 % DAY).any() for part in (time[:2], time)):
+        return False
+    date = match_date(first_stamp)
+    return bool(np.ptp(time)) or (date is not None and "H" not in date.groupdict())
+
+
+def _walls(time: Ints, zone: str) -> Any:
+    return pd.DatetimeIndex(time.view("M8[ns]"), tz="UTC").tz_convert(zone).tz_localize(None)
 
 
 def whole_seconds(ends: Ints) -> Ints:

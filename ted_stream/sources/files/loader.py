@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ted_stream.errors import InputError
-from ted_stream.market.durations import format_duration
+from ted_stream.market.durations import DAY, format_duration
 from ted_stream.market.ticks import TickBatch
-from ted_stream.sources.files.bars import bar_ends, usual_length, whole_seconds
+from ted_stream.sources.files.bars import are_days, bar_ends, usual_length, whole_seconds
 from ted_stream.sources.files.convert import Converter
 from ted_stream.sources.files.ledger import Ledger, shown, some
 from ted_stream.sources.files.names import Symbols, bar_length_in_path
@@ -119,6 +119,8 @@ class Loader:
         converter = Converter(plan, self._options, self.symbols, ledger)
         order, extent, count = _RowOrder(ledger), _Extent(table.label), 0
         for ticks in converter:
+            if not count and plan.bar_stamp is None:
+                _notice_days(plan, ticks, converter, ledger)
             ticks, place = order.sort(self._at_bar_ends(ticks, plan, converter.zone, ledger))
             count += len(ticks)
             if plan.layout.name:
@@ -203,6 +205,15 @@ class Loader:
             self._ledger.note(
                 f"Files that overlap in time are merged for {some(dict.fromkeys(overlapping))}."
             )
+
+
+def _notice_days(plan: Plan, ticks: TickBatch, converter: Converter, ledger: Ledger) -> None:
+    """A price under a date is that day's close, and so a daily bar."""
+    if are_days(ticks.time, converter.zone, converter.first_stamp or ""):
+        plan.bar_stamp, plan.bar_length = "start", DAY
+        ledger.note("A date's price is taken for its close, known at the next midnight (--bar-stamp end).")
+    elif plan.holds_closes:
+        ledger.note("Closes are dated at their stamps; if those start a bar, give --bar-stamp start.")
 
 
 def _why_empty(ledger: Ledger, stamp: str | None) -> str:

@@ -67,6 +67,10 @@ class Plan:
         coded = {index: CODED for index in labels if index is not None}
         return coded | dict.fromkeys(self.layout.prices, pa.float64()) | self.clock.types
 
+    @property
+    def holds_closes(self) -> bool:
+        return _holds_closes(self.columns, self.layout)
+
     def reading(self) -> Reading:
         return Reading(self.table.label, self._form(), "; ".join(self._roles()))
 
@@ -124,7 +128,7 @@ def make_plan(table: Table, options: ReadOptions, precedents: Precedents, ledger
         find_filters(columns, layout, options),
         zone,
         zone_note,
-        _bar_stamp(columns, clock, layout, options, ledger),
+        _bar_stamp(columns, clock, layout, options),
         parse_duration(options.bar_length, "--bar-length") if options.bar_length else None,
     )
 
@@ -160,20 +164,16 @@ def _zone(
     return "UTC", "Stamps without a zone are read as UTC; if they are local times, give --tz."
 
 
-def _bar_stamp(
-    columns: Columns, clock: Clock, layout: Layout, options: ReadOptions, ledger: Ledger
-) -> str | None:
+def _bar_stamp(columns: Columns, clock: Clock, layout: Layout, options: ReadOptions) -> str | None:
     heading = columns.keys[clock.time]
     if options.bar_stamp:
         return options.bar_stamp
     if heading in ROLES["end"]:
         return "end"
-    if layout.bars or options.bar_length:
+    if layout.bars or options.bar_length or (heading in ROLES["start"] and _holds_closes(columns, layout)):
         return "start"
-    if layout.price is not None and columns.keys[layout.price] in ROLES["close"]:
-        if heading in ROLES["start"]:
-            return "start"
-        ledger.note(
-            "Closes are dated at their stamps; if those mark the start of a bar, give --bar-stamp start."
-        )
     return None
+
+
+def _holds_closes(columns: Columns, layout: Layout) -> bool:
+    return layout.price is not None and columns.keys[layout.price] in ROLES["close"]
