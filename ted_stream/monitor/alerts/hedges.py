@@ -82,4 +82,4 @@ class Hedges:
 def _medians(values: Floats) -> Floats:
     """Of each row, leaving out NaN. np.nanmedian takes far longer."""
     ordered, count, rows = np.sort(values), (~np.isnan(values)).sum(axis=1), np.arange(len(values))
-    return np.asarray(ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2
+    return np.asarray((ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2)

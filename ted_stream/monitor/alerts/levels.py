@@ -60,10 +60,11 @@ class Levels:
             value = np.einsum("wtf,wtf->tf", beta, weight) / total
             return Mean(value, 1 / total, (weight > 0).sum(axis=0, dtype=float))
 
-    def level(self, target: int, factor: int, first: int, count: int) -> float:
-        """The value of `mean` for one beta, which must have an estimate among these windows."""
+    def level(self, target: int, factor: int, first: int, count: int) -> tuple[float, float]:
+        """The value and the variance of `mean` for one beta, which must have an estimate among these windows."""
         cell = slice(first, first + count), target, factor
-        return float(np.average(self._beta[cell], weights=self._weight[cell]))
+        total = float(self._weight[cell].sum())
+        return float(self._beta[cell] @ self._weight[cell]) / total, 1 / total
 
     def past(self) -> tuple[Floats, Floats]:
         """The mean of the windows before those kept, and its variance."""

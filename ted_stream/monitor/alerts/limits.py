@@ -61,7 +61,7 @@ class Limits:
             beyond = np.select(
                 [level - reach > self._high, level + reach < self._low], [self._high, self._low], np.nan
             )
-            room = np.minimum(stderr, (self._high - self._low) / 4)
+            room = np.minimum(2 * stderr, (self._high - self._low) / 4)
             inside = (level + room < self._high) & (level - room > self._low)
         crosses = ready & ~np.isnan(beyond) & (beyond != self._crossed)
         returns = ready & inside & ~np.isnan(self._crossed)

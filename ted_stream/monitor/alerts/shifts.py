@@ -25,8 +25,10 @@ CONTRASTS = tuple(Contrast(*each) for each in ((1, 0, 2), (1, 1, 1), (2, 0, 2), 
 SCATTER_MEMORY = 64
 SCATTER_CLIP = 3.0  # in deviations: one shift must not hide the next
 SETTLING = 3  # windows after an alert in which a further move the same way is the same shift
+UNDOING = 0.7  # of the usual bar, for a move back in that time
 PLAUSIBLY_ZERO = 2.0  # deviations
 _FEWEST_SCORES = 3
+_EARLY_DOUBT = 8  # after this many windows, the excess scatter of a factor that is not held counts double
 _QUOTED = 6  # windows behind the level from which an alert says that a beta moved
 
 
@@ -40,16 +42,18 @@ class Shifts:
         self._settling = np.zeros(shape, np.int64)  # windows left, signed by the last shift's direction
         self._scatter = np.ones((len(CONTRASTS), *shape))  # mean square of each standardised contrast
         self._scored = np.zeros((len(CONTRASTS), *shape))
+        self._calibrate()
 
     def spread(self, windows: int) -> Floats:
         """How many times its sampling variance a mean of about `windows` windows has lately varied by."""
         nearest = min(range(len(CONTRASTS)), key=lambda number: abs(CONTRASTS[number].recent - windows))
-        return np.asarray(np.maximum(self._scatter[nearest], 1.0))
+        return np.asarray(self._trusted[nearest])
 
     def update(self, rows: int, windows_per_period: float) -> list[Finding]:
         """Test the window that `levels` has just taken, which had `rows` increments."""
         chance = min(self._false_alarms / windows_per_period, 0.1)
         freedom = max(FREEDOM_PER_ROW * rows, 1.0) * VARIANCE_MEMORY / 2
+        self._calibrate()
         noise, wander = self._noise_bar(chance / len(CONTRASTS), freedom), float(-ndtri(chance / 2))
         tests = [self._test(number, noise, wander) for number in range(len(CONTRASTS))]
         strength = np.array([test[0] for test in tests])
@@ -69,6 +73,18 @@ class Shifts:
         for name in _SAVED:
             setattr(self, f"_{name}", state[name].copy())
 
+    def _calibrate(self) -> None:
+        """Set what each beta's variance is to be multiplied by, and the part of that which its target shares.
+
+        Factors that are not held do not wander, so their scatter shows how far the standard errors fall short.
+        """
+        absent = ~self.held & (self._scored > 0)
+        logs = np.log(np.maximum(self._scatter, 1e-3), where=absent, out=np.zeros(absent.shape))
+        count = np.maximum(absent.sum(axis=2, keepdims=True), 1)
+        self._shared = np.maximum(np.exp(logs.sum(axis=2, keepdims=True) / count), 1.0)
+        early = np.where(self.held, 0, _EARLY_DOUBT / np.maximum(self._scored, 1))
+        self._trusted = 1 + (np.maximum(self._scatter, self._shared) - 1) * (1 + early)
+
     def _noise_bar(self, chance: float, freedom: float) -> Floats:
         """Bonferroni's rule: half of a target's chance is for the factors it holds, half for the rest."""
         held = self.held.sum(axis=1, keepdims=True)
@@ -87,9 +103,10 @@ class Shifts:
         score = np.abs(change) / np.sqrt(now.variance + before.variance)
 
         scatter, scored = self._scatter[number], self._scored[number]
-        bar = np.maximum(noise, np.where(self.held, wander, noise) * np.sqrt(scatter))
-        # Whoever was told of a move must hear if it is undone, however restless the beta now looks.
-        bar = np.where(self._settling * change < 0, noise, bar)
+        floor = noise * np.sqrt(self._shared[number])
+        bar = np.maximum(floor, np.where(self.held, wander, noise) * np.sqrt(self._trusted[number]))
+        # Whoever was told of a move must hear if it is undone, though the move has made the beta look restless.
+        bar = np.where(self._settling * change < 0, np.maximum(floor, UNDOING * bar), bar)
         testable = (levels.seen > WARM_UP) & (scored >= _FEWEST_SCORES) & (np.abs(change) >= self._min_shift)
         testable &= (now.windows >= 2) if recent > 1 else self.held
         strength = np.where(testable, score / bar, 0.0)
@@ -100,17 +117,26 @@ class Shifts:
         return strength, now, before
 
     def _shift(self, target: int, factor: int, number: int, now: Mean, before: Mean) -> Iterator[Finding]:
-        cell = target, factor
+        cell, levels = (target, factor), self._levels
         recent, skipped, earlier = CONTRASTS[number]
-        old, new = float(before.value[cell]), float(now.value[cell])
+        old, side = float(before.value[cell]), np.sign(now.value[cell] - before.value[cell])
+        # The change came where the windows since stand out most.
+        means = [levels.level(target, factor, 0, count) for count in range(1, recent + 1)]
+        since = 1 + int(np.argmax([side * (value - old) / variance**0.5 for value, variance in means]))
+        if since == 1 and not self.held[cell]:
+            return  # one window is not enough to bring in one of hundreds of factors
+        new, stderr = means[since - 1][0], float(means[since - 1][1] * self._trusted[number][cell]) ** 0.5
+        if not self.held[cell] and side * (means[0][0] - old) < side * (new - old) / 2:
+            return  # it has already gone again
         # The one or two windows that a short contrast looks back on are often far out by chance.
-        steadier = self._levels.level(target, factor, recent + skipped, max(earlier, _QUOTED))
-        old = steadier if (new - steadier) / (new - old) > 0.5 else old
-        stderr = float(np.sqrt(now.variance[cell] * max(self._scatter[number][cell], 1.0)))
+        steadier, _ = levels.level(target, factor, recent + skipped, max(earlier, _QUOTED))
+        if side * (new - steadier) < max(side * (new - old) / 2, self._min_shift):
+            return
+        old = steadier
         was_held, direction = self.held[cell], 1 if new > old else -1
         gone = abs(new) < min(max(PLAUSIBLY_ZERO * stderr, self._min_shift / 2), abs(old) / 2)
         repeat = self._settling[cell] * direction > 0
-        self._levels.forget(target, factor, recent)
+        levels.forget(target, factor, since)
         self.held[cell] = not gone
         self._settling[cell] = direction * (SETTLING + 1)
         if gone and was_held:

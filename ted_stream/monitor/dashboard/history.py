@@ -65,7 +65,8 @@ class History:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
         room = MOST_BETAS // (len(stream.targets) * len(stream.factors))
-        self._windows: deque[Window] = deque(maxlen=min(max(room, FEWEST_WINDOWS), MOST_WINDOWS))
+        self._room = min(max(room, FEWEST_WINDOWS), MOST_WINDOWS)
+        self._windows: deque[Window] = deque()
         self._periods: deque[Period] = deque(maxlen=MOST_PERIODS)
         self._seen = 0
         # A resumed stream brings its last windows, even if no dashboard has followed it before.
@@ -87,6 +88,9 @@ class History:
         self._windows.append(
             Window(event.time or 0, event.period, opens, rows, arrays[0], arrays[1], arrays[2], hedge)
         )
+        # The rolling line needs a period's windows behind its first point.
+        while len(self._windows) > max(self._room, 2 * (self._stream.period // self._stream.window)):
+            self._windows.popleft()
         self._seen = event.index + 1
         self._drop_periods(event.period)
 
