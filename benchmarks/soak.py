@@ -22,7 +22,7 @@ from benchmarks.harness import print_table
 
 FACTORS = 8
 _SAMPLING = ["--target", "y", "--every", "30s", "--period", "2h"]
-_SPEED = 7200  # a period a second
+_SPEED = 3600  # a period in two seconds
 _LONGEST_WAIT = 600
 
 
@@ -106,7 +106,7 @@ def _kill(folder: Path, url: str, rng: random.Random) -> str:
 
 
 def main(kills: int = 100, seed: int = 0) -> None:
-    rng, days = random.Random(seed), 4 + kills // 3
+    rng, days = random.Random(seed), 4 + kills // 2
     with TemporaryDirectory() as scratch, _server(days, "inf") as fast:
         unbroken, broken = Path(scratch, "unbroken"), Path(scratch, "broken")
         for folder in (unbroken, broken):

@@ -81,7 +81,12 @@ async def _follow(
 
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
-    with on_signal(lambda: loop.call_soon_threadsafe(stop.set)), live_view(health) as view:
+
+    def wind_down() -> None:
+        stop.set()
+        say("stopping once what has been sampled is estimated; a second signal stops at once")
+
+    with on_signal(lambda: loop.call_soon_threadsafe(wind_down)), live_view(health) as view:
         summary = await session.follow({**observers, "view": view}, health, stop, say=say, warn=warn)
     return summary, stop.is_set()
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -99,15 +99,9 @@ async def live(
     summary = await session.follow({"frame": reports, **(observers or {})}, health or Health(), stop)
     for warning in summary.warnings:
         log_warning(warning)
-    frame = as_frame(list(reports.kept), settings.sampling.zone)
+    frame = as_frame(list(reports.kept), session.settings.sampling.zone)
     frame.attrs = {"counts": summary.counts | summary.estimator, "notes": summary.warnings}
     return frame
-
-
-@dataclass(frozen=True)
-class _Opened:
-    relay: Relay
-    symbols: tuple[str, ...]
 
 
 class Session:
@@ -132,11 +126,9 @@ class Session:
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"--periods must be a whole number of at least 1, not {periods!r}")
         kind, sampling = find_venue(feed), settings.sampling
-        self._settings, self._state = settings, state
+        self.settings, self._state = settings, state
         self._address = Address(kind, url)
-        self._venue = partial(
-            kind, quotes=prices == "quotes", keys=self._address.keys, zone=sampling.hours.zone
-        )
+        self._venue = partial(kind, quotes=prices == "quotes", keys=self._address.keys)
         self._venue(settings.symbols)  # refuses what the venue would
         self._calendar = sampling.calendar or kind.calendar
         self._lateness = parse_duration(lateness, "--lateness")
@@ -145,7 +137,9 @@ class Session:
         elif kind.heartbeats:
             self._patience = Patience(_SILENCE_WITH_HEARTBEATS)
         else:  # it may send nothing but a bar for each interval
-            self._patience = Patience(max(_SILENCE_WITHOUT, 2 * sampling.every / SECOND))
+            self._patience = Patience(
+                max(_SILENCE_WITHOUT, max(2 * sampling.every, sampling.gap_limit) / SECOND)
+            )
         self._table = None if out is None else GrowingTable(out, resume=state is not None)
         self._recording = None if record is None else Recording(record, [out] if out else [])
         self._goal = _Goal(None if periods is None else int(periods))
@@ -166,25 +160,26 @@ class Session:
         warn: Warn = log_warning,
     ) -> Summary:
         """Read on the event loop; sample and estimate on threads, which always finish before this returns."""
-        opened: Future[_Opened] = Future()
+        opened: Future[Relay] = Future()
         opened.set_running_or_notify_cancel()
         outcome = _in_thread(partial(self._work, observers, health, opened, say, warn))
         try:
             either: list[asyncio.Future[Any]] = [outcome, asyncio.wrap_future(opened)]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-            if not outcome.done() and not opened.result().relay.satisfied:
+            if not outcome.done() and not opened.result().satisfied:
                 reading = self._read(opened.result(), health, say, warn)
                 await first_of(reading, (stop or asyncio.Event()).wait(), asyncio.wait([outcome]))
         finally:
-            opened.add_done_callback(lambda done: done.result().relay.close(ended=self.ended))
+            opened.add_done_callback(lambda done: done.result().close(ended=self.ended))
             summary = await asyncio.shield(outcome)
         counts = {kind: count for kind, count in health.counts.items() if count}
         counts |= {WILD: health.wild, "outages": health.outages, "reconnections": health.reconnects}
         return replace(summary, counts=summary.counts | counts)
 
-    async def _read(self, opened: _Opened, health: Health, say: Warn, warn: Warn) -> None:
+    async def _read(self, relay: Relay, health: Health, say: Warn, warn: Warn) -> None:
+        venue = self._venue(self.settings.symbols, zone=self.settings.sampling.hours.zone)
         await Driver(
-            self._venue(opened.symbols), self._address, opened.relay, health,
+            venue, self._address, relay, health,
             say=say, warn=warn, is_open=partial(_is_open, self._calendar), patience=self._patience,
         ).run()  # fmt: skip
         self.ended = True
@@ -193,7 +188,7 @@ class Session:
         self,
         observers: Mapping[str, Observer],
         health: Health,
-        opened: Future[_Opened],
+        opened: Future[Relay],
         say: Warn,
         warn: Warn,
     ) -> Summary:
@@ -201,7 +196,8 @@ class Session:
         observers = {"tally": tally, "goal": goal, **observers}
         if self._table is not None:
             observers = {"out": self._table, **observers}
-        with Run(self._settings, observers, self._state, warn=warn) as run, ExitStack() as stack:
+        with Run(self.settings, observers, self._state, warn=warn) as run, ExitStack() as stack:
+            self.settings = run.settings  # as saved: the order of the symbols, and perhaps the zone
             if goal.saved_goal != goal.periods:
                 run.checkpoint()  # so that the periods in the journal are known to count for this goal
             if self._recording is not None:
@@ -210,8 +206,14 @@ class Session:
             wanted = None if goal.periods is None else lambda: goal.wanted
             relay = Relay(run, self._lateness, health, warn, self._recording, wanted)
             if relay.since is not None:
-                say(f"carrying on from {run.settings.sampling.hours.local(relay.since).isoformat()}")
-            opened.set_result(_Opened(relay, run.settings.symbols))
+                moment = run.settings.sampling.hours.local(relay.since).isoformat()
+                done = (
+                    f", with {goal.count:,} of {goal.periods:,} periods done"
+                    if goal.periods and goal.count
+                    else ""
+                )
+                say(f"carrying on from {moment}{done}; earlier ticks are skipped")
+            opened.set_result(relay)
             relay.work()
             if not relay.satisfied:
                 run.finish()

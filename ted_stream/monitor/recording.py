@@ -32,8 +32,9 @@ class Recording:
         opening = _JSON_OPENING if self._json else _CSV_HEADER
         if self.path.exists():
             with self.path.open("rb") as file:
-                if not opening.startswith(file.read(len(opening))):
-                    raise InputError(f"will not record to {path}: it exists, and is not a recording")
+                head, stamp = file.read(len(opening)), file.read(17)
+            if not opening.startswith(head) or (stamp and not stamp.isdigit()):
+                raise InputError(f"will not record to {path}: it exists, and is not a recording")
 
     def open(self, symbols: Sequence[str]) -> None:
         """Begin, with the names of the ticks' symbols. A line that a crash cut short is removed."""
@@ -84,7 +85,7 @@ class Recording:
             end = text.rfind(b"\n") + 1
             while time is not None and end:
                 start = text.rfind(b"\n", 0, end - 1) + 1
-                if (row := self._parse(text[start:end])) is None or row[0] <= time:
+                if (row := self._parse(text[start:end])) and row[0] <= time:
                     break
                 end = start
         return end

@@ -193,6 +193,13 @@ def test_trade_ids_reveal_repeats_losses_and_restarts():
     assert inbox.counts == {DUPLICATES: 3, MISSED: 3}
 
 
+def test_one_wild_id_is_forgotten():
+    inbox = Inbox({"A": 0})
+    for number, time in [(5, 50), (10**15, 60), (7, 70), (8, 70)]:
+        inbox.numbered_trade("A", number, time, 1.0)
+    assert len(inbox.take()) == 4 and inbox.counts[MISSED] == 1
+
+
 def test_shuffled_and_repeated_trades_come_out_once():
     rng, inbox = np.random.default_rng(0), Inbox({"A": 0})
     numbers = np.repeat(np.arange(1, 5001), 2)

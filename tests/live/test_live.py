@@ -153,10 +153,10 @@ def test_odd_symbols_survive_a_recording(tmp_path):
     ("name", "words"), [("notes.csv", "not a recording"), ("a.parquet", ".csv or .jsonl")]
 )
 def test_a_recording_does_not_touch_another_file(tmp_path, name, words):
-    (tmp_path / name).write_text("mine")
+    (tmp_path / name).write_text(mine := "time,symbol,price\n2025-01-06 10:00,A,1")
     with pytest.raises(InputError, match=words):
         live_on(playing(TICKS), record=tmp_path / name)
-    assert (tmp_path / name).read_text() == "mine"
+    assert (tmp_path / name).read_text() == mine
 
 
 class Stuck(Observer):
@@ -221,6 +221,22 @@ def test_history_warms_up_a_live_run_and_overlap_counts_once(tmp_path, joins_aft
     assert_same(frame, replayed().iloc[4:].reset_index(drop=True))
 
 
+def test_a_live_run_takes_the_zone_and_the_order_of_symbols_from_its_state(tmp_path):
+    prices = PRICES.tz_convert(NEW_YORK)
+    replayed(prices.iloc[:90], state=tmp_path)
+    naive = items(prices.tz_localize(None))
+    frame = live_on(playing(naive), state=tmp_path, factors="D,C,B,A")
+    assert_same(frame, replayed(prices).iloc[4:].reset_index(drop=True))
+
+
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, caplog):
+    live_on(playing(up_to(90)), state=tmp_path)
+    (tmp_path / "checkpoint.zip").write_bytes(b"damaged")
+    frame = live_on(playing(TICKS), state=tmp_path)
+    assert_same(frame.iloc[-8:], replayed().iloc[4:].set_axis(frame.index[-8:]))
+    assert "falling back" in caplog.text
+
+
 def test_a_period_that_history_completed_is_not_counted_again(tmp_path):
     replayed(PRICES.iloc[:61], state=tmp_path)
     frame = live_on(playing(TICKS), state=tmp_path, periods=1)
@@ -236,7 +252,7 @@ def test_ticks_recorded_just_before_a_crash_are_taken_up(tmp_path):
     path = tmp_path / "ticks.csv"
     live_on(playing(TICKS), state=tmp_path / "state", record=path, periods=1)
     lines = [f"{pd.Timestamp(t['time']).value},{t['symbol']},{t['price']!r}\n" for t in up_to(65)[5 * 61 :]]
-    path.write_text(path.read_text() + "".join(lines) + "17361")
+    path.write_text(path.read_text() + "".join(lines) + "\n17361")
     frame = live_on(playing(after(65)), state=tmp_path / "state", record=path)
     assert_same(frame, replayed().iloc[4:].reset_index(drop=True))
     assert_same(replayed(path), replayed())

@@ -1,6 +1,6 @@
 """Where a parser puts ticks: numbered by symbol, with repeats dropped and everything left out counted."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -13,7 +13,7 @@ MISSED = "trades missed, going by their ids"
 FOREIGN = "ticks of other symbols ignored"
 UNUSABLE_QUOTES = "one-sided or crossed quotes dropped"
 
-_IDS_AWAITED = 256  # for each symbol: skipped ids that may yet come, out of order
+_HOLES_REMEMBERED = 64  # for each symbol: runs of skipped ids that may yet come, out of order
 _KEYS_REMEMBERED = 50_000
 _STRANGERS_REMEMBERED = 1000
 
@@ -29,8 +29,9 @@ class Inbox:
         self._symbols: list[int] = []
         self._prices: list[float] = []
         self._columns = dict(columns)
-        self._ids, self._id_times = [-2] * width, [0] * width
-        self._awaited: list[dict[int, bool]] = [{} for _ in range(width)]  # id: whether counted as missed
+        self._ids, self._id_times = [-2] * width, [0] * width  # of each symbol's newest trade
+        self._first_ids = [-1] * width
+        self._holes: list[deque[range]] = [deque(maxlen=_HOLES_REMEMBERED) for _ in range(width)]
         self._recent: set[Hashable] = set()
         self._older: set[Hashable] = set()
         self._last: list[tuple[int, float] | None] = [None] * width
@@ -86,18 +87,15 @@ class Inbox:
 
     def _is_news(self, column: int, number: int, time: int) -> bool:
         """Judge a trade whose id is not the next one."""
-        awaited, newest = self._awaited[column], self._id_times[column]
-        if number in awaited and (awaited[number] or time <= newest):
-            self.counts[MISSED] -= awaited.pop(number)
-            if time > newest:
-                self._id_times[column] = time
-            elif time == newest:  # by arrival it would pass for the later of the two
-                self.counts[DUPLICATES] += 1
-            return time != newest
+        holes, newest = self._holes[column], self._id_times[column]
         if 0 <= self._ids[column] < number:
             self._skip(column, number)
-        elif time > newest:  # the first trade, or the ids have begun again
-            self._awaited[column] = dict.fromkeys(range(number - _IDS_AWAITED // 8, number), False)
+        elif time > newest:  # the first trade, or the ids have begun again, or the last one was wild
+            self.counts[MISSED] -= sum(hole.stop - number for hole in holes if number in hole)
+            holes.clear()
+            self._first_ids[column] = number if self._ids[column] < 0 else -1
+        elif self._fill(column, number) and time < newest:  # at the same stamp it would pass for the later
+            return True
         else:
             self.counts[DUPLICATES] += 1
             return False
@@ -105,11 +103,24 @@ class Inbox:
         return True
 
     def _skip(self, column: int, number: int) -> None:
-        first, awaited = self._ids[column] + 1, self._awaited[column]
-        self.counts[MISSED] += number - first
-        awaited.update(dict.fromkeys(range(max(first, number - _IDS_AWAITED), number), True))
-        while len(awaited) > _IDS_AWAITED:
-            del awaited[next(iter(awaited))]
+        hole = range(self._ids[column] + 1, number)
+        self.counts[MISSED] += hole.stop - hole.start
+        self._holes[column].append(hole)
+
+    def _fill(self, column: int, number: int) -> bool:
+        """Whether the id has not been seen yet. From now on it has."""
+        holes, first = self._holes[column], self._first_ids[column]
+        if number < first:
+            self.counts[MISSED] += first - number
+            holes.append(range(number, first))
+            self._first_ids[column] = number
+        for hole in holes:
+            if number in hole:
+                self.counts[MISSED] -= 1
+                holes.remove(hole)
+                holes.extend(filter(None, (range(hole.start, number), range(number + 1, hole.stop))))
+                return True
+        return False
 
     def _seen(self, key: Hashable) -> bool:
         if key in self._recent or key in self._older:

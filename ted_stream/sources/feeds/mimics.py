@@ -26,6 +26,7 @@ class Mimic:
         self.trades: dict[int, str] = {}  # the columns subscribed to, and their names in messages
         self.quotes: dict[int, str] = {}
         self.since: int | None = None
+        self.time = 0  # of the last tick played
         self.more_expected = False  # the last request was as long as one may be
 
     def welcome(self, path: str) -> list[Message]:
@@ -44,7 +45,7 @@ class Mimic:
             if column in self.quotes:
                 yield self._quote(self.quotes[column], time, price, number)
 
-    def heartbeats(self, time: int) -> list[Message]:
+    def heartbeats(self) -> list[Message]:
         return []
 
     def _trade(self, name: str, time: int, price: float, number: int) -> Message:
@@ -145,8 +146,8 @@ class CoinbaseMimic(Mimic):
                 yield message  # stands for the old ticker that follows a subscription
             yield message
 
-    def heartbeats(self, time: int) -> list[Message]:
-        beat = {"type": "heartbeat", "time": to_iso(time, 6)}
+    def heartbeats(self) -> list[Message]:
+        beat = {"type": "heartbeat", "time": to_iso(self.time, 6)}
         numbers = {name: self._numbers.get(name, 0) for name in self._beating}
         return [beat | {"product_id": name, "last_trade_id": n, "sequence": n} for name, n in numbers.items()]
 
@@ -187,7 +188,7 @@ class KrakenMimic(Mimic):
     def complain(self, text: str) -> Message:
         return {"method": "subscribe", "success": False, "error": text}
 
-    def heartbeats(self, time: int) -> list[Message]:
+    def heartbeats(self) -> list[Message]:
         return [{"channel": "heartbeat"}]
 
     def _trade(self, name: str, time: int, price: float, number: int) -> Message:
@@ -252,7 +253,7 @@ class GenericMimic(_Batching):
     def complain(self, text: str) -> Message:
         return {"type": "error", "message": text}
 
-    def heartbeats(self, time: int) -> list[Message]:
+    def heartbeats(self) -> list[Message]:
         return [{"type": "heartbeat"}]
 
     def _trade(self, name: str, time: int, price: float, number: int) -> Message:

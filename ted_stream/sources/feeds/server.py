@@ -2,8 +2,9 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import aclosing, asynccontextmanager, suppress
+from functools import partial
 from time import monotonic
 from typing import Protocol
 from urllib.parse import urlsplit
@@ -23,6 +24,8 @@ from ted_stream.sources.feeds.mimics import MIMICS, Mimic
 from ted_stream.sources.feeds.sequencer import select
 from ted_stream.sources.feeds.venue import UNREADABLE, Message
 from ted_stream.sources.feeds.venues import find_venue
+
+Piece = tuple[TickBatch, Ints, Floats]
 
 _TICKS_AT_ONCE = 2000
 _NIGHT = HOUR  # a longer pause in the ticks is played in at most a second
@@ -121,25 +124,31 @@ class _Stage:
                 asked.clear()
                 await asyncio.wait_for(asked.wait(), _NEXT_REQUEST)
         self._say(f"a client subscribed to {len(mimic.trades | mimic.quotes):,} symbols")
-        began, beat = monotonic() - self._played, monotonic()
-        pieces = self._pieces(mimic.since)
-        while (piece := await asyncio.to_thread(next, pieces, None)) is not None:
-            ticks, numbers, due = piece
-            sent = 0
-            while sent < len(ticks):
-                ready = min(int(np.searchsorted(due, monotonic() - began, "right")), sent + _TICKS_AT_ONCE)
-                if ready > sent:
-                    columns = ticks.time, ticks.symbol, ticks.price, numbers
-                    rows = list(zip(*(column[sent:ready].tolist() for column in columns), strict=True))
-                    await _send(connection, mimic.play(rows))
-                    sent, self._played = ready, max(self._played, float(due[ready - 1]))
-                if monotonic() - beat >= 1:
-                    beat = monotonic()
-                    await _send(connection, mimic.heartbeats(int(ticks.time[max(sent - 1, 0)])))
-                await asyncio.sleep(0 if sent == len(ticks) else min(began + due[sent] - monotonic(), 1))
+        await first_of(self._play(connection, mimic), self._beat(connection, mimic))
         await connection.close(reason=END_OF_DATA)
 
-    def _pieces(self, since: int | None) -> Iterator[tuple[TickBatch, Ints, Floats]]:
+    async def _play(self, connection: ServerConnection, mimic: Mimic) -> None:
+        began = None
+        async with aclosing(_read_ahead(self._pieces(mimic.since))) as pieces:
+            async for ticks, numbers, due in pieces:
+                began, sent = began or monotonic() - self._played, 0
+                while sent < len(ticks):
+                    await asyncio.sleep(began + due[sent] - monotonic())
+                    ready = int(np.searchsorted(due, monotonic() - began, "right"))
+                    rows = slice(sent, min(max(ready, sent + 1), sent + _TICKS_AT_ONCE))
+                    columns = (
+                        each[rows].tolist() for each in (ticks.time, ticks.symbol, ticks.price, numbers)
+                    )
+                    await _send(connection, mimic.play(list(zip(*columns, strict=True))))
+                    sent, mimic.time = rows.stop, int(ticks.time[rows.stop - 1])
+                    self._played = max(self._played, float(due[sent - 1]))
+
+    async def _beat(self, connection: ServerConnection, mimic: Mimic) -> None:
+        while True:
+            await asyncio.sleep(1)
+            await _send(connection, mimic.heartbeats())
+
+    def _pieces(self, since: int | None) -> Iterator[Piece]:
         """Ticks, their numbers within their symbols, and the seconds of play at which they are due."""
         counts = np.zeros(len(self._tape.symbols), np.int64)
         previous, elapsed, skipped = NEVER, 0.0, None
@@ -169,6 +178,18 @@ class _Stage:
                 if skipped:
                     yield skipped
             yield ticks, numbers, due
+
+
+async def _read_ahead(pieces: Iterator[Piece]) -> AsyncGenerator[Piece, None]:
+    """Reading must not make a pause that the client would take for a quiet market."""
+    fetch = partial(asyncio.get_running_loop().run_in_executor, None, lambda: next(pieces, None))
+    coming = fetch()
+    try:
+        while (piece := await coming) is not None:
+            coming = fetch()
+            yield piece
+    finally:
+        coming.cancel()
 
 
 def _number(ticks: TickBatch, counts: Ints) -> Ints:

@@ -31,7 +31,7 @@ class Generic(Venue):
         symbol, price = _field(item, _SYMBOL), _field(item, _PRICE)
         if item.get("type") == "error":
             raise RefusedError(f"the server refused: {item.get('message')}")
-        if price is None and "bid" not in item and "type" in item:
+        if price is None and "bid" not in item and item.get("type", "tick") not in ("tick", "trade", "quote"):
             return  # a heartbeat, an acknowledgement or the like
         if symbol is None:
             raise KeyError("symbol")
