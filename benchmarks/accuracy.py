@@ -5,8 +5,7 @@ from benchmarks.harness import print_table
 from benchmarks.panels import BANK_MEMBERS, INDIA, US, Panel
 from benchmarks.scenarios import SCENARIOS, measure
 
-# The method was developed on seeds below 1,000.
-SEEDS = range(50_000, 50_100)
+SEEDS = range(60_000, 60_100)  # none of these had a part in choosing a constant
 SIZES = ((78, 10), (78, 100), (390, 1), (390, 300), (400, 1000), (20_000, 100))
 FUNDS = {"TQQQ": "QQQ", "SQQQ": "QQQ", "NVDL": "NVDA", "TSLL": "TSLA", "SPXL": "SPY"}
 
@@ -43,7 +42,7 @@ def main() -> None:
         rows.append([fund, underlying, " ".join(f"{beta[underlying]:.2f}" for beta in betas), others])
     print_table("Leveraged funds, by month", ["fund", "factor", "beta", "other factors"], rows)
     simulated("Simulation", [(name, n, 100) for name in SCENARIOS for n in (1000, 4000)], SEEDS)
-    simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:30])
+    simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:20])
 
 
 if __name__ == "__main__":

@@ -14,8 +14,12 @@ FREEDOM_PER_ROW = 1 / 3
 SPIKE = 4.5
 
 
-def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> Integral:
-    """Weigh each window by the rows in which the factor was present: a gap shrinks nothing."""
+def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unseen: int = 0) -> Integral:
+    """Weigh each window by the rows in which the factor was present: a gap shrinks nothing.
+
+    `unseen` rows after the last window belong to the period but to no window. They are taken to be like the
+    average, and the error that this would be if they were like the last window is added to the variance.
+    """
     shape = (len(windows), n_factors)
     path = np.reshape([window.beta[target] for window in windows], shape)
     rows = np.reshape([window.increments[target] for window in windows], shape)
@@ -29,6 +33,9 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int) -> I
         spread = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
         freedom = np.maximum(FREEDOM_PER_ROW / spread, 1.0)
         debiased = np.where(rows > 0, weight * path, 0.0).sum(axis=0)
+        if unseen and windows:
+            share = unseen / (unseen + rows.sum(axis=0))
+            variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
     seen = rows.any(axis=0)
     # A factor that was there but never moved on its own has no exposure to show, and none can be ruled out.
     idle = ~np.isnan(path).all(axis=0) & seen.any()

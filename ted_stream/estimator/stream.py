@@ -188,7 +188,7 @@ class Stream:
         index = last["index"] if last else self._period_index
         count = sum(window.period == index for window in self._windows)
         complete, unused = (last["complete"], last["unused"]) if last else (False, self.pending)
-        return self._estimate(target, count, complete, unused)
+        return self._estimate(target, count, complete, unused, ended=last is not None)
 
     def rolling(self, target: Hashable | None = None, windows: int | None = None) -> Estimate:
         """The estimate over the last `windows` windows, across period ends; `complete` once there are as many."""
@@ -310,10 +310,12 @@ class Stream:
         )
         return _frozen(window)
 
-    def _estimate(self, target: Hashable | None, count: int, complete: bool, unused: int) -> Estimate:
+    def _estimate(
+        self, target: Hashable | None, count: int, complete: bool, unused: int, *, ended: bool = False
+    ) -> Estimate:
         position, first = self._position(target), len(self._windows) - count
         windows = self._windows[first:]
-        integral = integrate(windows, position, len(self.factors))
+        integral = integrate(windows, position, len(self.factors), unused if ended else 0)
         ready = integral.rows.any()
         return Estimate(
             target=self.targets[position],

@@ -145,6 +145,16 @@ def test_leftover_rows_are_counted_and_do_not_shrink_the_integral(method):
     np.testing.assert_allclose(estimate.debiased, estimate.path.mean())
 
 
+def test_leftover_rows_and_spikes_widen_the_interval():
+    x, y = draw(7, 520)
+    drifting = y[:, 2] + x[:, 0] * np.linspace(0, 4, 520)
+    whole, short = ts.fit(x[:500], drifting[:500], window=50), ts.fit(x, drifting, window=50)
+    unseen = 20 / 520 * (whole.path[0].iloc[-1] - whole.debiased[0])
+    assert short.stderr[0] ** 2 == pytest.approx(whole.stderr[0] ** 2 + unseen**2)
+    spiked = y[:, 2] + x[:, 0] * (np.arange(520) // 50 == 4)
+    assert ts.fit(x[:500], spiked[:500], window=50).stderr[0] == pytest.approx(0.1, abs=0.02)
+
+
 def test_nothing_is_ready_before_the_first_window(method):
     stream = build(method)
     stream.update(*draw(0, 11))

@@ -129,9 +129,9 @@ def _debias(
 
 @kernel
 def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: float) -> tuple[Floats, Floats]:
-    """Each row's squared residual (k,), raised for what the fit absorbed: by the HC2 rule, and halfway to HC3.
+    """Each row's squared residual (k,), raised for what the fit absorbed: by the HC2 rule, and by HC3.
 
-    The second is for the refitted factors, whose rows of high leverage are where a small jump goes unnoticed.
+    HC3 is for the refitted factors, whose rows of high leverage are where a small jump goes unnoticed.
     A row that the fit all but passes through has no residual to speak of, and takes the window's mean.
     """
     mean = dot(residual, residual) / (dot(keep, keep) - len(basis))
@@ -141,7 +141,7 @@ def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: floa
         for a in range(len(basis)):
             spare -= basis[a, i] ** 2
         noise[i] = max(residual[i] ** 2 / spare if spare > 0.1 else mean, rounding**2)
-        cautious[i] = noise[i] / np.sqrt(max(spare, 0.1))
+        cautious[i] = noise[i] / max(spare, 0.1)
     return noise, cautious
 
 
