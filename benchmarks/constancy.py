@@ -22,11 +22,11 @@ def pvalue(seed, wander=0.0, heavy=False):
 
 def main():
     cases = {
-        "constant": ({}, 1000),
-        "constant, heavy tails": ({"heavy": True}, 1000),
-        "a tenth of the paper's movement": ({"wander": 0.1}, 200),
-        "a third of it": ({"wander": 1 / 3}, 200),
-        "all of it": ({"wander": 1.0}, 200),
+        "constant": ({}, 500),
+        "constant, heavy tails": ({"heavy": True}, 500),
+        "a tenth of the paper's movement": ({"wander": 0.1}, 100),
+        "a third of it": ({"wander": 1 / 3}, 100),
+        "all of it": ({"wander": 1.0}, 100),
     }
     rows = []
     for name, (options, runs) in cases.items():

@@ -5,7 +5,7 @@ import numpy as np
 import ted_stream as ts
 from benchmarks.harness import find_data, print_table
 
-SECONDS, FACTORS, RUNS = 23_400, 100, 5
+SECONDS, FACTORS, RUNS = 23_400, 30, 5
 NOISE = 1.0  # its standard deviation, as a share of a one-second move's
 METHODS, COVARIANCES = ("paper", "pooled"), ("realized", "preaveraged")
 MEMBERS = ["HDFCBANK", "ICICIBANK", "SBIN", "KOTAKBANK", "AXISBANK"]

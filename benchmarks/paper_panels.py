@@ -1,6 +1,6 @@
 """`evaluate` on the three real panels.
 
-Usage: python -m benchmarks.paper_panels [METHOD,...]
+Usage: python -m benchmarks.paper_panels [METHOD,... | all]
 """
 
 import sys
@@ -16,7 +16,7 @@ PANELS = {
 }
 
 
-def main(methods="all"):
+def main(methods=None):
     for name, settings in PANELS.items():
         if (path := find_data(f"panels/{name}.parquet")) is None:
             continue

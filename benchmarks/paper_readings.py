@@ -1,6 +1,6 @@
 """Precision, recall and error of each reading of the paper's tuning rules, on its time-varying simulation.
 
-Usage: python -m benchmarks.paper_readings [RUNS]
+Usage: python -m benchmarks.paper_readings [RUNS [N ...]]
 """
 
 import math
@@ -14,7 +14,7 @@ import ted_stream as ts
 from benchmarks.harness import print_table
 from ted_stream.estimator.paper import threshold, truncate_period, tuning
 from ted_stream.solvers import solve_paths
-from ted_stream.study.replication import SIZES, measure
+from ted_stream.study.replication import measure
 
 
 class ClimeReadings:
@@ -70,20 +70,21 @@ def readings(simulation):
     yield "h scored on the untruncated target", rethreshold(ours, x, raw_y, levels * units)
 
 
-def main(runs=30):
+def main(runs=30, *sizes):
+    sizes = sizes or (1000,)
     found = defaultdict(lambda: defaultdict(list))
-    for n in SIZES:
+    for n in sizes:
         for seed in range(runs):
             simulation = ts.simulate(n, 100, seed)
             for name, beta in readings(simulation):
                 found[name][n].append(measure(np.asarray(beta), simulation.integrated_beta.to_numpy()))
 
     def cell(by_size, key):
-        return " / ".join(f"{np.mean([run[key] for run in by_size[n]]):.3f}" for n in SIZES)
+        return " / ".join(f"{np.mean([run[key] for run in by_size[n]]):.3f}" for n in sizes)
 
     keys = "precision", "recall", "l2_error"
     rows = [[name, *(cell(by_size, key) for key in keys)] for name, by_size in found.items()]
-    print_table(f"Readings of the paper at n = {SIZES}, {runs} runs", ["reading", *keys], rows)
+    print_table(f"Readings of the paper at n = {sizes}, {runs} runs", ["reading", *keys], rows)
 
 
 if __name__ == "__main__":

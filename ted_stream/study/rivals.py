@@ -39,7 +39,7 @@ def fit_rival(
     """Betas (p,) from increments x (n, p) and y (n,), with NaN where a symbol was absent.
 
     `subset` holds the columns that the "_subset" rivals may use. `as_in_paper` truncates jumps first and lets
-    the Bayesian LASSO select factors; both make predictions of real returns worse.
+    the Bayesian LASSO select factors, which suits the simulation study and not prediction.
     """
     check_rival(name)
     if name in ON_SUBSET and not len(subset):
