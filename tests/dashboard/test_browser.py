@@ -79,6 +79,8 @@ def test_the_live_page(tmp_path):
             run.push(ticks(PRICES[410:810]))
             expect(page.locator("#spot")).to_have_attribute("data-windows", "40")
             assert all(picture(page, chart) != before for chart, before in charts.items())
+            low, high = map(float, page.locator("#spot").get_attribute("data-range").split())
+            assert low < -0.5 < 2.5 < high
             expect(page.locator("#alerts")).to_contain_text("beta on A rose from 1.")
             expect(page.locator("#exposures .tag")).to_have_text("Limit")
 

@@ -69,6 +69,8 @@ def test_health_follows_the_feed():
         assert get(run, "/healthz").text == '{"status":"running"}'
         run.health["connected"] = False
         assert get(run, "/healthz").status == 503
+        run.health["status"] = "stopped"
+        assert get(run, "/healthz").status == 200
 
 
 def test_prometheus_reads_the_metrics():

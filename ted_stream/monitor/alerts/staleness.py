@@ -21,6 +21,11 @@ GRACE_SECONDS = 30.0  # a reconnection that takes less is no alert
 POLL_SECONDS = 1.0
 
 
+def has_ended(health: Mapping[str, Any]) -> bool:
+    """The run has let go of its feed, and is only working off its queue."""
+    return health.get("status") == "stopped"
+
+
 class StaleSymbols:
     def __init__(self, sampling: Sampling) -> None:
         self._hours = sampling.hours
@@ -80,6 +85,8 @@ class FeedWatch:
         well = monotonic()
         while not self._stop.wait(POLL_SECONDS):
             health, now = self._health(), time_ns()
+            if has_ended(health):
+                continue
             silent = (health.get("silence") or 0) * SECOND > self._sampling.stale_limit
             if health["connected"] and not silent and health.get("messages", 1):
                 down, well = False, monotonic()

@@ -74,8 +74,12 @@ class Webhook:
         with self._changed:
             self._closing = True
             self._changed.notify()
-        if self._thread.is_alive():
+        # Without an outbox what is left is lost, so wait for as long as the receiver keeps taking alerts.
+        while self._thread.is_alive():
+            before = self.waiting
             self._thread.join(CLOSING_SECONDS)
+            if self._outbox is not None or self.waiting == before:
+                break
         with self._changed:
             self._closed = True
         if self._waiting:

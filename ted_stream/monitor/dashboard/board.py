@@ -7,7 +7,7 @@ import orjson
 
 from ted_stream.market.durations import NEVER, SECOND, format_duration
 from ted_stream.monitor.alerts import Alert, Alerts
-from ted_stream.monitor.alerts.staleness import FeedHealth
+from ted_stream.monitor.alerts.staleness import FeedHealth, has_ended
 from ted_stream.monitor.core import Monitor
 from ted_stream.monitor.dashboard import views
 from ted_stream.monitor.dashboard.groups import Groups
@@ -43,7 +43,7 @@ class Board:
     def phase(self) -> str:
         if self.finished:
             return "finished"
-        if (feed := self.feed) is not None and not feed["connected"]:
+        if (feed := self.feed) is not None and not feed["connected"] and not has_ended(feed):
             return "disconnected"
         return "running" if self.snapshot.windows_seen else "warming up"
 

@@ -54,12 +54,14 @@ def read_groups(location: Location) -> dict[str, str]:
         raise InputError(f"{path} is not a CSV file of factors and groups: {error}") from None
     columns, rows = _columns(path, rows)
     groups: dict[str, str] = {}
+    spellings: dict[str, str] = {}
     for line, cells in rows:
         factor, group = (cells[column] if column < len(cells) else "" for column in columns)
         if not factor or not group:
             raise InputError(
                 f"{path}, line {line}: a row needs a factor and its group, such as XLK,Technology"
             )
+        group = spellings.setdefault(group.casefold(), group)
         if groups.setdefault(factor, group) != group:
             raise InputError(f"{path}, line {line}: {factor} is in both {groups[factor]} and {group}")
     if not groups:

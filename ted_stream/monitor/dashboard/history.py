@@ -62,8 +62,8 @@ class Snapshot:
 
 
 class History:
-    def __init__(self, stream: Stream) -> None:
-        self._stream = stream
+    def __init__(self, stream: Stream, rolling: int | None = None) -> None:
+        self._stream, self._rolling = stream, rolling
         room = MOST_BETAS // (len(stream.targets) * len(stream.factors))
         self._room = min(max(room, FEWEST_WINDOWS), MOST_WINDOWS)
         self._windows: deque[Window] = deque()
@@ -75,6 +75,10 @@ class History:
             self.add_window(window)
         if kept and kept[0].period == kept[-1].period:
             self._windows[0] = self._windows[0]._replace(opens=len(kept) == len(self._windows))
+
+    @property
+    def _span(self) -> int:
+        return self._rolling or max(self._stream.period // self._stream.window, 1)
 
     def add_window(self, event: WindowClosed) -> None:
         increments = (
@@ -89,7 +93,7 @@ class History:
             Window(event.time or 0, event.period, opens, rows, arrays[0], arrays[1], arrays[2], hedge)
         )
         # The rolling line needs a period's windows behind its first point.
-        while len(self._windows) > max(self._room, 2 * (self._stream.period // self._stream.window)):
+        while len(self._windows) > max(self._room, 2 * self._span):
             self._windows.popleft()
         self._seen = event.index + 1
         self._drop_periods(event.period)
@@ -104,7 +108,7 @@ class History:
     def snapshot(self) -> Snapshot:
         """Call it on the estimating thread, while the stream stands at the last event."""
         stream, windows, periods = self._stream, tuple(self._windows), tuple(self._periods)
-        span = max(stream.period // stream.window, 1)
+        span = self._span
         still_open = bool(windows) and not (periods and periods[-1].number >= windows[-1].period)
         return Snapshot(
             windows=windows,

@@ -78,7 +78,7 @@ class Dashboard(Observer):
         if self._board is not None:
             raise InputError("a Dashboard follows one run; make another for the next")
         groups = None if self._groups is None else Groups(self._groups, monitor.settings.factors, self._warn)
-        self._history = History(monitor.stream)
+        self._history = History(monitor.stream, monitor.settings.options.get("rolling"))
         self._board = Board(monitor, self._alerts, groups, self._health)
         self._board.snapshot = self._history.snapshot()
         if self._server is not None:

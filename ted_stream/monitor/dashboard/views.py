@@ -18,7 +18,7 @@ View = dict[str, Any]
 
 PLOTTED, MOST_PLOTTED = 5, 8
 _IN_OVERVIEW, _SPARK_POINTS = 4, 24
-_ALERTS_SHOWN, _HEAT_ROWS = 200, 24
+_ALERTS_SHOWN, _HEAT_ROWS = 200, 20
 
 
 def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:

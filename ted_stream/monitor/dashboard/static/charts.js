@@ -40,7 +40,13 @@ class Chart {
   zoom(range) {
     const [start, end] = [this.first, this.first + this.times.length - 1];
     const [min, max] = range && range[1] > start ? range : [start, Math.max(end, start + 4)];
-    this.plot.setScale("x", { min, max });
+    this.shown = { min, max };
+    const [low, high] = this.range();
+    this.plot.batch(() => {
+      this.plot.setScale("x", { min, max });
+      this.plot.setScale("y", { min: low, max: high });
+    });
+    this.element.dataset.range = `${low} ${high}`;
   }
 
   options() {
@@ -51,9 +57,9 @@ class Chart {
       padding: [8, 20, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { setScale: false }, bind: { dblclick: () => null } },
-      scales: { x: { time: false }, y: { range: (plot) => this.range(plot) } },
+      scales: { x: { time: false }, y: { auto: false, range: (_plot, low, high) => [low, high] } },
       axes: [
-        { ...axis, size: 26, grid: { show: false }, splits: (plot) => this.ticks(plot), values: () => this.tickLabels },
+        { ...axis, size: 26, grid: { show: false }, splits: () => this.ticks(), values: () => this.tickLabels },
         { ...axis, size: 46, space: 28, values: (_plot, at, _axis, _space, step) => at.map((value) => fixed(value, decimals(step))) },
       ],
       series: [{}, ...this.lines.map(({ colour, faint }) => ({ stroke: colour, width: faint || this.times.length > DENSE ? 1 : 1.6, gaps, points: { size: 4, space: 16, fill: colour } }))],
@@ -66,8 +72,8 @@ class Chart {
   }
 
   // Every line fits. The bands do too, unless one wild window would flatten the rest.
-  range(plot) {
-    const { min, max } = plot.scales.x;
+  range() {
+    const { min, max } = this.shown;
     const edge = ({ values, reach }, side) => values.map((value, i) => (value == null ? null : value + side * reach[i]));
     const seen = (values) => values.filter((value, i) => value != null && !(this.first + i < min || this.first + i > max));
     const values = this.lines.flatMap((line) => seen(line.values));
@@ -84,8 +90,8 @@ class Chart {
   }
 
   // Labels stand where a month begins, or failing that a day, or else at any window.
-  ticks(plot) {
-    const { min, max } = plot.scales.x;
+  ticks() {
+    const { min, max } = this.shown;
     const { clock, times, first } = this;
     const all = times.map((_, i) => i).filter((i) => first + i >= min && first + i <= max);
     const starts = (name) => all.filter((i) => i === 0 || name(times[i]) !== name(times[i - 1]));
@@ -124,7 +130,7 @@ class Chart {
         path.moveTo(...point(i - 1, values[i - 1] - reach[i - 1]));
         for (const [at, side] of [[i - 1, 1], [i, 1], [i, -1]]) path.lineTo(...point(at, values[at] + side * reach[at]));
       }
-      ctx.fillStyle = `${colour}2b`;
+      ctx.fillStyle = `${colour}22`;
       ctx.fill(path);
     }
     ctx.restore();

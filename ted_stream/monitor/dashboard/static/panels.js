@@ -39,6 +39,7 @@ function drawHeader(app) {
 }
 
 function drawAlerts(alerts, app, linked) {
+  if (!alerts) return fill(byId("alerts"), [make("li.muted", "Loading…")]);
   const item = (alert) => {
     const [label, tone] = KINDS[alert.kind];
     const text = linked && alert.target != null ? withProps(make("a", alert.text), { href: linkTo(alert.target) }) : alert.text;
@@ -68,5 +69,5 @@ function drawHealth({ status, outline, report }) {
   for (const [key, label] of Object.entries(FEED_TROUBLES)) if (feed?.[key]) rows.push([label, whole(feed[key]), "warn"]);
   for (const [kind, count] of Object.entries(webhook ?? {})) if (count) rows.push([`webhook: ${kind}`, whole(count), kind === "sent" ? "" : "warn"]);
   byId("health-title").textContent = outline.live ? "Feed health" : "Data health";
-  fill(byId("health"), rows.flatMap(([label, value, tone = ""]) => [make("dt", label), make(`dd.${tone}`, value)]));
+  fill(byId("health"), rows.map(([label, value, tone = ""]) => make("", make("dt", label), make(`dd.${tone}`, value))));
 }

@@ -70,7 +70,9 @@ function drawGroups(element, { spans, groups }, app) {
   const sum = (values) => values.reduce((total, value) => total + value, 0);
   const used = groups.map((sizes, i) => ({ name: app.outline.groups[i], sizes })).filter((group) => sum(group.sizes) > 0);
   if (!used.length) return fill(element, [make("p.muted", "No period has selected a factor.")]);
-  used.sort((a, b) => sum(b.sizes) - sum(a.sizes)).forEach((group, i) => (group.colour = colours[i] ?? theme("muted")));
+  const other = (group) => group.name === "Other";
+  used.sort((a, b) => other(a) - other(b) || sum(b.sizes) - sum(a.sizes));
+  used.forEach((group, i) => (group.colour = (!other(group) && colours[i]) || theme("muted")));
   const totals = spans.map((_, i) => sum(used.map((group) => group.sizes[i])));
   const tallest = 1.09 * Math.max(...totals); // room for the total above it
   const labels = periodLabels(spans, element.clientWidth, app);

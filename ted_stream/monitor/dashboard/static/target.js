@@ -64,7 +64,8 @@ class Detail {
     const { view, app } = this;
     byId("estimates").hidden = !view?.times;
     byId("not-ready").hidden = !view || view.ready || !app.status.windows;
-    drawAlerts(view?.alerts ?? [], app, false);
+    byId("loading").hidden = Boolean(view);
+    drawAlerts(view?.alerts, app, false);
     if (!view?.times) return;
     byId("tiles").hidden = byId("exposure-card").hidden = !view.ready;
     const colourOf = this.colours();
