@@ -48,17 +48,23 @@ def bare_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of a bare kernel, compiled once and copied to where it is called. Python cannot call it."""
-    compile_ = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compile_(function))
+    return cast(Function, _jit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
     """A large part with one caller, compiled only there: each layer of calls optimises all below it again."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, _jit(function, inline="always"))
+
+
+def _jit(function: Callable[..., object], **options: object) -> Any:
+    # Digested at import: after an upgrade, a running process must not cache its old code as the new.
+    _source_digest(__file__)
+    _source_digest(function.__code__.co_filename)
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
 def _cached(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    dispatcher = _jit(function, nogil=True, **options)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)

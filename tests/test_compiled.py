@@ -128,11 +128,16 @@ class Install:
     def write(self, name, source):
         (self.package / f"{name}.py").write_text(f"from ted_stream.compiled import kernel\n{source}\n")
 
-    def run(self):
+    def run(self, after_import="pass"):
         """What the kernel returned, and how many times the run said that it was compiling."""
         env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         env |= {"HOME": str(self.user_cache), "XDG_CACHE_HOME": str(self.user_cache)}
-        command = [sys.executable, "-B", "-c", "from toy.outer import outer; print(outer(1))"]
+        command = [
+            sys.executable,
+            "-B",
+            "-c",
+            f"from toy.outer import outer; {after_import}; print(outer(1))",
+        ]
         done = subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True, check=True)
         return int(done.stdout), done.stderr.count("compiling")
 
@@ -148,6 +153,15 @@ def test_the_cache_is_used_until_anything_compiled_in_changes(tmp_path):
     for path in install.package.glob("__pycache__/*.nb?"):
         path.write_bytes(path.read_bytes()[:40])
     assert install.run() == (300, 1)
+
+
+def test_a_process_that_outlives_an_upgrade_does_not_cache_its_old_code(tmp_path):
+    install = Install(tmp_path)
+    upgrade = (
+        "import pathlib; f = pathlib.Path('toy/inner.py'); f.write_text(f.read_text().replace('1', '2'))"
+    )
+    assert install.run(after_import=upgrade) == (20, 1)
+    assert install.run() == (30, 1)
 
 
 def test_a_read_only_install_caches_for_the_user_or_not_at_all(tmp_path):
