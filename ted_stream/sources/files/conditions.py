@@ -8,10 +8,9 @@ from ted_stream.sources.files.columns import Columns
 from ted_stream.sources.files.layout import Layout
 from ted_stream.sources.files.numbers import is_missing
 from ted_stream.sources.files.options import ReadOptions
+from ted_stream.sources.tape import IRREGULAR_CONDITIONS
 
-# The same trades in three codings: average, derived, contingent and prior reference prices, special
-# settlement, late reports, and official opens and closes. Odd lots, auctions and extended hours stay.
-_LETTERS = frozenset("BW4V7PHCNRGLZUMQ9")
+# The tape's irregular conditions in two vendors' own codings.
 _POLYGON = frozenset({2, 10, 52, 53, 22, 21, 7, 20, 29, 5, 30, 31, 32, 33, 13, 15, 16, 38})
 _LEAN = sum(1 << bit for bit in (20, 9, 25, 22, 1, 2, 3, 11, 14, 24, 26))
 _VOID = "cancelled or corrected trades"
@@ -62,7 +61,12 @@ def _is_void(cell: str) -> bool:
 
 
 def _irregular_letters(cell: str) -> bool:
-    return len(cell) <= 4 and cell == cell.upper() and not is_missing(cell) and not _LETTERS.isdisjoint(cell)
+    return (
+        len(cell) <= 4
+        and cell == cell.upper()
+        and not is_missing(cell)
+        and not IRREGULAR_CONDITIONS.isdisjoint(cell)
+    )
 
 
 def _irregular_polygon(cell: str) -> bool:

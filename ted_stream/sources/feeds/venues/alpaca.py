@@ -2,12 +2,11 @@
 
 from ted_stream.sources.feeds.stamps import from_iso
 from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
+from ted_stream.sources.tape import IRREGULAR_CONDITIONS
 
 IRREGULAR = "trades with an irregular sale condition dropped"
 AMENDMENTS = "cancellations and corrections not applied"
 
-# The conditions that the file reader drops, so that history and the feed mean the same by a price.
-_IRREGULAR = frozenset("BW4V7PHCNRGLZUMQ9")
 _REFUSALS = {
     400: "the request was refused",
     402: "the keys were refused; check APCA_API_KEY_ID and APCA_API_SECRET_KEY",
@@ -42,7 +41,7 @@ class Alpaca(Venue):
     def _read_item(self, item: Message) -> None:
         kind = item["T"]
         if kind == "t" and not self.quotes:
-            if _IRREGULAR.isdisjoint(item.get("c") or ()):
+            if IRREGULAR_CONDITIONS.isdisjoint(item.get("c") or ()):
                 key = (item["i"], item.get("x")) if item.get("i") else None
                 self.inbox.tick(item["S"], from_iso(item["t"]), number(item["p"]), key)
             else:
