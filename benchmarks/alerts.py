@@ -132,7 +132,7 @@ def main() -> None:
     print_table(
         f"A jump of {JUMP} flagged within {DEADLINE} windows, {JUMP_RUNS} runs",
         ["betas", "n", "in a true beta", "from zero", "alerts a period without the jump"],
-        (power(n, beta) for beta in ("constant", "varying") for n in (1000, 2000, 4000)),
+        [*(power(n, "varying") for n in (4000, 2000, 1000)), power(1000, "constant")],
     )
     if (prices := read_panel("us_2025")) is not None:
         splices(prices)

@@ -1,14 +1,16 @@
 """The dashboard's port, over real sockets on loopback."""
 
 import json
+import re
 import socket
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from watching_support import MARKUP, settings_of, shifting, ticks
+from watching_support import MARKUP, command, settings_of, shifting, ticks
 from websockets.exceptions import ConnectionClosedError, InvalidStatus
 from websockets.sync.client import connect
 
@@ -153,3 +155,21 @@ def test_a_browser_that_stops_reading_holds_up_nobody_and_a_late_one_gets_the_hi
         spot = view["curves"][0]["spot"][0]
         assert (len(spot), round(spot[0], 1), round(spot[-1], 1)) == (59, 1.5, 2.5)
         assert view["alerts"][-1]["kind"] == "shift"
+
+
+def test_a_replay_serves_its_results_until_interrupted(tmp_path, monkeypatch, capsys):
+    run, answers = SimpleNamespace(), []
+
+    def look_and_interrupt(_seconds):
+        run.address = re.search(r"dashboard: http://(.*)/", capsys.readouterr().err)[1]
+        answers.append(json.loads(get(run, "/betas").text))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ted_stream.cli.watching.sleep", look_and_interrupt)
+    shifting(500).to_csv(tmp_path / "prices.csv")
+    flags = "--target", "Y,Z", "--every", "1min", "--period", 400, "--dashboard", 0
+    assert command("replay", tmp_path / "prices.csv", *flags) == 0
+    assert answers[0]["status"] == "finished"
+    assert answers[0]["targets"]["Y"]["beta"]["A"] == pytest.approx(1.5, abs=0.03)
+    with pytest.raises(ConnectionRefusedError):
+        get(run, "/")
