@@ -163,15 +163,26 @@ def test_a_restored_detector_goes_on_as_if_unbroken(cut, tmp_path):
     assert alerts + second.update(given) == detector(**rules).update(given)
 
 
-@pytest.mark.parametrize("method", [{}, {"method": "paper", "c_tau": 2}])
-def test_a_jump_in_the_simulation_is_flagged_within_three_windows(method):
+def alerts_after_a_drop_in_x1(method):
     sample = ts.simulate(2500, 20, seed=1, beta="constant", jumps=False)
     y = sample.y - (np.arange(2500) >= 1500) * sample.X["x1"]
     stream = ts.Stream(sample.X.columns, ["y"], 2500, **method)
-    alerts = ts.Detector(stream).update(stream.update(sample.X, y))
+    return ts.Detector(stream).update(stream.update(sample.X, y))
+
+
+PAPER = {"method": "paper", "c_tau": 2}
+TOO_SURE = pytest.mark.xfail(strict=True, reason="the paper's standard errors leave out its bias")
+
+
+@pytest.mark.parametrize("method", [{}, PAPER])
+def test_a_jump_on_a_bare_stream_is_flagged(method):
+    alerts = alerts_after_a_drop_in_x1(method)
     assert [(a.kind, 30 <= a.window < 33) for a in alerts if a.factor == "x1"] == [("shift", True)]
-    if not method:  # the paper's standard errors leave out its bias, so it may raise others
-        assert len(alerts) == 1
+
+
+@pytest.mark.parametrize("method", [{}, pytest.param(PAPER, marks=TOO_SURE)])
+def test_a_jump_on_a_bare_stream_raises_no_other_alert(method):
+    assert len(alerts_after_a_drop_in_x1(method)) == 1
 
 
 def test_a_spliced_fund_is_flagged_within_a_trading_day(market_data):
