@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ted_stream.arrays import Floats
+from ted_stream.arrays import Bools, Floats
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
 from ted_stream.estimator.paper import truncate_period
 
 ROWS_PER_FACTOR = 20
 DRAWS = 999
+NEIGHBOURS, OUTLYING = 31, 6.0  # 6 median absolute residuals are 4 standard deviations
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Constancy:
 
     pvalue: float  # for all the betas at once
     factor_pvalues: pd.Series  # for each beta on its own
-    rows: int  # increments used: those with every symbol present and no factor jumping
+    rows: int  # increments used: those with every symbol present and no jump
 
 
 def constancy_test(X: Any, y: Any, *, bandwidth: float | None = None) -> Constancy:
@@ -66,13 +67,29 @@ def constancy_test(X: Any, y: Any, *, bandwidth: float | None = None) -> Constan
 
 def _pvalue(x: Floats, residuals: Floats, kernel: Floats) -> float:
     """x (n, q); residuals (n, 1 + draws), the observed ones first; kernel (centres, n)."""
-    statistics = np.zeros(residuals.shape[1])
-    for weights in kernel:
-        local = x * weights[:, None]
-        scores = local.T @ residuals  # the local Gram matrix times (local beta - period's beta)
-        terms = local * residuals[:, :1]
-        statistics += (scores * (np.linalg.pinv(terms.T @ terms, hermitian=True) @ scores)).sum(axis=0)
+    local = kernel[:, None, :] * x.T
+    # Each score is the local Gram matrix times (local beta - period's beta).
+    scores = (local.reshape(-1, len(x)) @ residuals).reshape(*local.shape[:2], -1)
+    terms = local * residuals[:, 0]
+    precisions = np.linalg.pinv(terms @ terms.transpose(0, 2, 1), hermitian=True)
+    statistics = (scores * (precisions @ scores)).sum(axis=(0, 1))
     return float(np.mean(statistics >= statistics[0]))
+
+
+def _inliers(x: Floats, y: Floats) -> Bools:
+    """The rows whose residual is ordinary beside its neighbours', so that a spell of other betas is kept.
+
+    A factor's jump that is too small to truncate leaves a large residual, always against the jump's sign.
+    Flipping signs cannot mimic that, and would take it for a moving beta.
+    """
+    x = x / np.linalg.norm(x, axis=0).clip(np.finfo(float).tiny)
+    kept = np.ones(len(y), dtype=bool)
+    for _ in range(3):
+        sizes = np.abs(y - x @ np.linalg.lstsq(x[kept], y[kept])[0])
+        moves = pd.Series(np.where(y != 0, sizes, np.nan))  # stale rows would make every move an outlier
+        usual = moves.rolling(NEIGHBOURS, center=True, min_periods=5).median().to_numpy()
+        kept = ~(sizes > OUTLYING * usual + 1e-10 * np.abs(y).max())
+    return kept
 
 
 def _usable_rows(X: Any, y: Any) -> tuple[Floats, Floats, list[Any]]:
@@ -88,6 +105,8 @@ def _usable_rows(X: Any, y: Any) -> tuple[Floats, Floats, list[Any]]:
         checks.refuse_unusable(label, values, columns, True)
         checks.refuse_prices(label, values, columns)
     kept = (truncate_period(x, response)[0] == x).all(axis=1) & ~np.isnan(response)
+    if kept.sum() >= ROWS_PER_FACTOR * len(names):
+        kept[kept] = _inliers(x[kept], response[kept])
     if kept.sum() < ROWS_PER_FACTOR * len(names):
         raise InputError(
             f"too few rows: {kept.sum()} increments have every symbol and no jump, and a test of "

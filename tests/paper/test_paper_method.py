@@ -101,7 +101,7 @@ def test_duplicates_collinear_factors_and_a_window_of_zeros(options):
     x, y = data(900, 8)
     x = np.c_[x, x[:, 0], x[:, 1] - x[:, 2]]
     x[30:60], y[30:60] = 0, 0
-    estimate = ts.fit(x, y, "paper", **options)
+    estimate = ts.fit(x, y, "paper", window=30, **options)
     assert np.isfinite(estimate.beta).all() and np.isfinite(estimate.stderr).all()
     assert estimate.beta[0] + estimate.beta[8] == pytest.approx(4, abs=0.4)
     assert estimate.counts["factors too still for a window"] == 10

@@ -21,6 +21,17 @@ def test_size_and_power():
     assert np.mean([constancy_test(*period(seed, step=0.7)).pvalue <= 0.05 for seed in range(20)]) >= 0.8
 
 
+def test_small_jumps_of_a_factor_are_not_taken_for_moving_betas():
+    simulations = (ts.simulate(1000, 2, seed, beta="constant") for seed in range(40))
+    assert sum(constancy_test(each.X, each.y).pvalue <= 0.05 for each in simulations) <= 5
+
+
+def test_a_short_spell_of_another_beta_is_not_trimmed_away():
+    x = np.random.default_rng(0).normal(size=(1000, 2))
+    y = x[:, 0] * np.where(np.arange(1000) // 100 == 4, 2, 1) + 0.01 * x[:, 1]
+    assert constancy_test(x[:, 0], y).pvalue == 0.001
+
+
 def test_it_names_the_factor_that_moved_whatever_the_units():
     x, y = period(1, step=1.0, n=1000)
     result = constancy_test(x, y)
