@@ -255,10 +255,8 @@ def test_a_second_process_is_locked_out_until_the_first_is_killed(tmp_path, unbr
 def test_format_1_opens_and_carries_on(tmp_path, kept):
     if not kept:
         format_1.write(tmp_path / "state")
-    elif format_1.KEPT.is_dir():
-        shutil.copytree(format_1.KEPT, tmp_path / "state")
     else:
-        pytest.skip("the kept folder is missing: python tests/format_1.py writes it")
+        shutil.copytree(format_1.KEPT, tmp_path / "state")
     assert ts.Stream.load(tmp_path / "state/checkpoint.zip").rows == format_1.ROWS_IN_CHECKPOINT
     betas = ts.replay(
         format_1.prices().iloc[format_1.ROWS_IN_JOURNAL :], state=tmp_path / "state", **format_1.CHOICES
