@@ -20,6 +20,9 @@ RIVALS = ("akx", "ols", *ON_SUBSET, *LOCALS, "bayesian_lasso")
 FEWEST_ROWS = 4 * FOLDS
 
 AKX_RIDGE = 1e-4
+# The lowest level tried, as a share of the one at which the first factor enters. Scaling the factors by
+# their betas spreads those entries much further apart.
+DEPTH, ADAPTIVE_DEPTH = 1e-3, 1e-5
 GIBBS_BURN_IN, GIBBS_DRAWS = 200, 800
 
 
@@ -117,10 +120,10 @@ def _penalised(name: str, x: Floats, y: Floats) -> Floats:
         # Cross-validation visits levels too small to converge, and does not choose them.
         warnings.filterwarnings("ignore", message="Objective did not converge")
         if not name.startswith("adaptive_"):
-            return solve(x, y)
+            return solve(x, y, DEPTH)
         sizes = np.abs(_ridge(x, y))
         sizes /= max(sizes.max(), np.finfo(float).tiny)
-        return solve(x * sizes, y) * sizes
+        return solve(x * sizes, y, ADAPTIVE_DEPTH) * sizes
 
 
 def _scikit(model: str, x: Floats, y: Floats, **settings: Any) -> Floats:
@@ -128,25 +131,31 @@ def _scikit(model: str, x: Floats, y: Floats, **settings: Any) -> Floats:
     return np.asarray(estimator(fit_intercept=False, **settings).fit(x, y).coef_)
 
 
-def _lasso(x: Floats, y: Floats) -> Floats:
-    return _scikit("LassoCV", x, y, cv=FOLDS)
+def _lasso(x: Floats, y: Floats, depth: float) -> Floats:
+    return _scikit("LassoCV", x, y, cv=FOLDS, eps=depth)
 
 
 def _ridge(x: Floats, y: Floats) -> Floats:
     return _scikit("RidgeCV", x, y, alphas=len(x) * np.geomspace(1e-7, 100, 37))
 
 
-def _elastic_net(x: Floats, y: Floats) -> Floats:
-    return _scikit("ElasticNetCV", x, y, cv=FOLDS, l1_ratio=0.5)
+def _elastic_net(x: Floats, y: Floats, depth: float) -> Floats:
+    return _scikit("ElasticNetCV", x, y, cv=FOLDS, eps=depth, l1_ratio=0.5)
 
 
-def _dantzig(x: Floats, y: Floats) -> Floats:
+def _levels(x: Floats, y: Floats, depth: float) -> Floats:
+    """Six to each factor of ten."""
+    shares = np.geomspace(1, depth, round(-6 * math.log10(depth)) + 1)
+    return shares * float(np.abs(x.T @ y).max() / len(y))
+
+
+def _dantzig(x: Floats, y: Floats, depth: float) -> Floats:
     folds = Folds(np.column_stack([x, y]), Covariance("realized"))
-    return Local("dantzig", "simplex").fit(folds, None, Counter())[0]
+    return Local("dantzig", "simplex").fit(folds, _levels(x, y, depth), Counter())[0]
 
 
-def _scad(x: Floats, y: Floats) -> Floats:
-    levels = np.abs(x.T @ y).max() / len(y) * np.geomspace(1, 1e-3, 19)
+def _scad(x: Floats, y: Floats, depth: float) -> Floats:
+    levels = _levels(x, y, depth)
     errors = np.zeros(len(levels))
     for held in np.array_split(np.arange(len(y)), FOLDS):
         path = scad_path(np.delete(x, held, axis=0), np.delete(y, held), levels)
@@ -171,9 +180,9 @@ def scad_path(x: Floats, y: Floats, levels: Floats) -> Floats:
     return path
 
 
-_PENALISED: dict[str, Callable[[Floats, Floats], Floats]] = {
+_PENALISED: dict[str, Callable[[Floats, Floats, float], Floats]] = {
     "lasso": _lasso,
-    "ridge": _ridge,
+    "ridge": lambda x, y, depth: _ridge(x, y),
     "elastic_net": _elastic_net,
     "scad": _scad,
     "dantzig": _dantzig,
