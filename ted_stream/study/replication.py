@@ -124,6 +124,10 @@ def _read_journal(path: Path) -> Iterator[tuple[tuple[Any, ...], list[Record]]]:
     for line in path.read_bytes().splitlines() if path.exists() else ():
         try:
             entry = json.loads(line)
-            yield tuple(entry["task"]), entry["records"]
-        except (ValueError, KeyError, TypeError):  # cut short by a crash: that fit is made again
+            (method, n, p, seed), records = entry["task"], entry["records"]
+            for beta, record in zip(BETAS, records, strict=True):
+                record |= {"method": method, "n": int(n), "seed": int(seed), "beta": beta}
+                record |= {name: float(record[name]) for name in MEASURES}
+            yield (method, n, p, seed), records
+        except (ValueError, KeyError, TypeError):  # cut short by a crash, or damaged: that fit is made again
             continue
