@@ -18,6 +18,7 @@ from ted_stream.errors import InputError
 from ted_stream.market.durations import SECOND
 from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.feeds.address import Address
+from ted_stream.sources.feeds.connection import BatchingConnection
 from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.inbox import MALFORMED
 from ted_stream.sources.feeds.retries import Backoff, diagnose, is_oversized
@@ -149,7 +150,9 @@ class Driver:
             close_timeout=1,
             max_size=LARGEST_MESSAGE,
             logger=NO_LOG,
+            create_connection=BatchingConnection,
         )
+        assert isinstance(connection, BatchingConnection)
         self._health.connected, self._health.status = True, "connected"
         self._say(f"connected to {self._name}")
         outbox: asyncio.Queue[Message] = asyncio.Queue()
@@ -176,20 +179,20 @@ class Driver:
         except ConnectionClosed:
             await asyncio.Future()  # the reader has the last messages to finish, and then finds out why
 
-    async def _read(self, connection: ClientConnection, outbox: "asyncio.Queue[Message]") -> None:
+    async def _read(self, connection: BatchingConnection, outbox: "asyncio.Queue[Message]") -> None:
         health, venue, waiting = self._health, self._venue, self._venue.inbox.times
-        receive, decode, read = connection.recv, orjson.loads, venue.read
+        decode, read = orjson.loads, venue.read
         while True:
-            frame = await receive(False)
-            health.messages += 1
-            try:
-                replies = read(decode(frame))
-            except UNREADABLE as error:
-                self._read_again(frame, error)
-                continue
-            if replies:
-                for reply in replies:
-                    outbox.put_nowait(reply)
+            for frame in await connection.receive_batch():
+                health.messages += 1
+                try:
+                    replies = read(decode(frame))
+                except UNREADABLE as error:
+                    self._read_again(bytes(frame), error)
+                    continue
+                if replies:
+                    for reply in replies:
+                        outbox.put_nowait(reply)
             if len(waiting) >= _TICKS_AT_ONCE:
                 await self._wait_for_room()
                 self._deliver()
