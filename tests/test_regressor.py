@@ -3,7 +3,7 @@ import doctest
 import numpy as np
 import pandas as pd
 import pytest
-from river import checks, compose, evaluate, metrics, stream
+from river import checks, compose, evaluate, metrics
 
 import ted_stream as ts
 from ted_stream import regressor
@@ -39,7 +39,12 @@ def test_predictions_use_the_streams_hedge(sim):
 
 def test_progressive_validation_in_a_pipeline(sim):
     model = compose.Discard("x12") | ts.TEDRegressor(period=900)
-    assert evaluate.progressive_val_score(stream.iter_pandas(sim.X, sim.y), model, metrics.R2()).get() > 0.9
+    assert (
+        evaluate.progressive_val_score(
+            zip(sim.X.to_dict("records"), sim.y, strict=True), model, metrics.R2()
+        ).get()
+        > 0.9
+    )
 
 
 def test_a_feature_that_emerges_late_is_learnt_alike_in_batches_and_steps(sim):

@@ -154,3 +154,14 @@ def test_the_bank_index_gives_its_members(market_data):
 def test_a_leveraged_fund_gives_its_leverage(market_data):
     for month in monthly_estimates(US, "TQQQ").values():
         assert month.beta["QQQ"] == pytest.approx(3, abs=0.1) and (month.beta != 0).sum() <= 3
+
+
+def test_windows_too_short_to_search_many_factors_say_not_ready_and_are_counted():
+    sim = ts.simulate(n=78, p=100, seed=0, beta="constant", jumps=False)
+    stream = ts.Stream(sim.X.columns, ["y"], 78)
+    stream.update(sim.X[:24], sim.y[:24])
+    assert not stream.estimate().ready
+    stream.update(sim.X[24:], sim.y[24:])
+    estimate = stream.estimate()
+    assert estimate.counts["warm-up windows left out"] == 3 and estimate.increments.max() == 54
+    assert estimate.beta["x1"] == pytest.approx(4, abs=0.5)

@@ -20,6 +20,10 @@ from ted_stream.estimator.pooled.precision import Precision
 from ted_stream.estimator.pooled.residuals import Residuals
 from ted_stream.estimator.pooled.rows import Leveller, Rows, preaverage
 
+# Finding a few factors among p takes several times log p rows. With fewer, and this many factors to a row of
+# the window, spot betas are shrunk far more than their errors show, so they get no weight in the integral.
+WARM_UP_ROWS, CROWDED = 6, 3
+
 
 class PooledMethod:
     """See docs/method.md for the steps and the options."""
@@ -85,6 +89,8 @@ class PooledMethod:
             rows, self._pilot, moments.inverse_scale, self._residuals.scale, novelty, self._solver, counts
         )
         beta, variance = debias(rows, fits, columns, self._residuals.bounce)
+        warming_up = self._warming_up(len(x) / novelty) & fits.fitted
+        variance[warming_up] = np.inf
         self._hedge.score(rows, fits.fitted)
         self._learn(rows, fits, gone, counts)
 
@@ -98,6 +104,7 @@ class PooledMethod:
                 "factor jumps truncated": int(rows.jump.sum()),
                 "rows left out as jumps": left_out.astype(float),
                 "absent factor increments": int(rows.absent.sum()),
+                "warm-up windows left out": warming_up.astype(float),
                 **counts,
             },
         )
@@ -110,6 +117,12 @@ class PooledMethod:
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
         self._pilot = pilot * moments.inverse_scale
         self._hedge.renew(moments, pilot, path, fits.beta, fits.fitted, gone)
+
+    def _warming_up(self, pooled_rows: Floats) -> Bools:
+        """Targets (T,) whose window is too short to search the factors, with too few before it to lean on."""
+        n_factors = self._pilot.shape[1]
+        crowded = n_factors > CROWDED * self._blocks(self._window)
+        return crowded & (pooled_rows < WARM_UP_ROWS * math.log(n_factors))
 
     def _blocks(self, count: int) -> int:
         """The rows that `count` increments become."""
