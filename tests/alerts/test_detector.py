@@ -61,6 +61,11 @@ def test_a_move_that_is_undone_is_announced_both_ways():
     assert (round(up.after), round(down.after)) == (2, 1)
 
 
+def test_a_factor_that_soon_comes_back_is_announced_once():
+    alerts = detector().update(windows([*steps(1, each=60), 0, 0, 0, *steps(1, each=20)]))
+    assert [alert.kind for alert in alerts] == ["leave", "enter"]
+
+
 def test_a_factor_that_creeps_in_and_out_is_noticed():
     path = np.interp(np.arange(900), [0, 60, 360, 500, 800], [0, 0, 0.4, 0.4, 0])
     assert [alert.kind for alert in detector().update(windows(path))] == ["enter", "leave"]

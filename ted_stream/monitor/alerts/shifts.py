@@ -162,6 +162,8 @@ class Shifts:
         for target, factor in np.argwhere((enters | leaves) & moved).tolist():
             cell = target, factor
             kind: Kind = "enter" if enters[cell] else "leave"
+            # A contrast may see the same move a window later.
+            self._settling[cell] = np.sign(mean.value[cell] - past[cell]) * (SETTLING + 1)
             yield Finding(kind, *cell, float(past[cell]), float(mean.value[cell]), float(stderr[cell]))
         self.held ^= enters | leaves
 
