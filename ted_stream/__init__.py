@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ted_stream.regressor import TEDRegressor as TEDRegressor
     from ted_stream.solvers import clime as clime
     from ted_stream.solvers import dantzig as dantzig
+    from ted_stream.sources.feeds.health import Health as Health
     from ted_stream.study.constancy import constancy_test as constancy_test
     from ted_stream.study.evaluation import evaluate as evaluate
     from ted_stream.study.simulation import simulate as simulate
@@ -32,6 +33,7 @@ _HOMES = {
     "Dashboard": "monitor.dashboard",
     "Detector": "monitor.alerts",
     "Estimate": "estimator.estimate",
+    "Health": "sources.feeds.health",
     "InputError": "errors",
     "PeriodClosed": "estimator.events",
     "Stream": "estimator.stream",

@@ -23,13 +23,13 @@ from feed_support import (
 )  # fmt: skip
 from pipeline_support import NEW_YORK, Recorder, panel, sessions
 
+from ted_stream import Health
 from ted_stream.errors import InputError
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.monitor import relay
 from ted_stream.monitor.events import Observer, PeriodReport
 from ted_stream.monitor.live import live
 from ted_stream.monitor.replay import replay
-from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.inbox import DUPLICATES
 
 FEEDS = ["binance", "coinbase", "kraken", "alpaca", "json"]
