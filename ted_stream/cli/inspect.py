@@ -29,7 +29,10 @@ Calendar = Annotated[
 
 @reading_flags
 def inspect(files: Files, calendar: Calendar = None, *, reading: ReadOptions) -> None:
-    """Show how price files are understood: columns, zone, symbols, span, gaps and a suitable --every."""
+    """Show how price files are understood.
+
+    That is their columns, zone, symbols, span and gaps, and a suitable --every.
+    """
     from ted_stream.cli.betas import aligned, show
     from ted_stream.market.hours import find_calendar
     from ted_stream.sources.files import open_ticks
