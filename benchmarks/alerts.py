@@ -46,7 +46,8 @@ def false_alerts(n: int, runs: int, **method: object) -> list[object]:
             counts.update(alert.kind for alert in detector.update(events) if not alert.resolved)
             low += sum(alert.kind in OF_BETAS for alert in unfloored.update(events))
     periods = runs * QUIET_PERIODS
-    return [stream.method, n, periods, *(counts[kind] for kind in (*OF_BETAS, "hedge")), low]
+    label = ", ".join([stream.method, *(f"{key}={method[key]}" for key in method if key != "method")])
+    return [label, n, periods, *(counts[kind] for kind in (*OF_BETAS, "hedge")), low]
 
 
 def power(n: int, beta: str) -> list[object]:
@@ -125,9 +126,8 @@ def splices(prices: pd.DataFrame) -> None:
 
 def main() -> None:
     header = ["method", "n", "periods", *OF_BETAS, "hedge", "first three with min_shift=0"]
-    rows = [false_alerts(n, QUIET_RUNS) for n in (1000, 4000)] + [
-        false_alerts(1000, 1, method="paper", c_tau=2)
-    ]
+    rows = [false_alerts(n, QUIET_RUNS) for n in (1000, 4000)]
+    rows += [false_alerts(1000, 3, method="paper"), false_alerts(1000, 1, method="paper", c_tau=2)]
     print_table("False alerts on constant betas", header, rows)
     print_table(
         f"A jump of {JUMP} flagged within {DEADLINE} windows, {JUMP_RUNS} runs",
