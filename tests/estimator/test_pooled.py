@@ -119,6 +119,24 @@ def test_highs_poet_and_soft_thresholds():
     assert 0 < soft[0] < default.beta[0] and ((soft != 0) == (default.beta != 0)).all()
 
 
+def test_poet_is_renewed_seldom_but_at_once_for_a_new_factor(monkeypatch):
+    from ted_stream.estimator import poet
+
+    sim = ts.simulate(1600, 10, seed=2, beta="constant", jumps=False)
+    x = sim.X.assign(x10=sim.X["x10"].where(sim.X.index >= 1200))
+    stream = ts.Stream(x.columns, ["y"], 1600, precision="poet", missing="mask")
+    solve, solved_at = poet.poet_precision, []
+    monkeypatch.setattr(poet, "poet_precision", lambda *given: solved_at.append(stream.rows) or solve(*given))
+    stream.update(x, sim.y)
+    assert 1240 in solved_at and 8 < len(solved_at) < 20
+    estimate = stream.estimate()
+    assert (abs(estimate.debiased - sim.integrated_beta) < 4 * estimate.stderr).all()
+
+
+def test_short_windows_refit_enough_factors_for_their_intervals_to_cover():
+    assert measure("paper", 390, 100, range(50))["true covered"] >= 0.92
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_kernels_agree_with_plain_linear_algebra(seed):
     from scipy.optimize import nnls

@@ -21,10 +21,10 @@ from ted_stream.estimator.pooled.rows import MEAN_ABSOLUTE_NORMAL, Rows
 from ted_stream.solvers import solve_paths
 
 FEWEST_ROWS = 4
-# Each refitted factor costs a degree of freedom: the pilot's may take a fifth of the rows, and with
-# newcomers a third. Beyond the largest few, a factor's drift within a period adds little to the residual.
-ROWS_PER_PILOT_FACTOR, MOST_PILOT_FACTORS = 5, 6
-ROWS_PER_FACTOR, MOST_FACTORS = 3, 14
+# Each refitted factor costs a degree of freedom, but one that is not refitted passes the pilot's error to
+# its neighbours, unseen by their standard errors. They may take a third of the rows, and the pilot's leave
+# room for a newcomer. Beyond the largest few, a factor's drift within a period adds little to the residual.
+ROWS_PER_FACTOR, MOST_FACTORS, MOST_PILOT_FACTORS = 3, 14, 6
 # Chance that a window admits a newcomer by luck. It costs little: the debiased beta hardly depends on it.
 NEWCOMER_RISK = 0.05
 SHORTLIST = 8  # factors offered to the Dantzig selector in each round, by partial correlation
@@ -71,7 +71,7 @@ def fit_locally(
 
     strength = np.abs(pilot) * eligible / np.where(eligible, inverse_scale, 1.0)
     order = np.argsort(-strength, axis=1, kind="stable")[:, :MOST_FACTORS]
-    allowed = np.clip(usable // ROWS_PER_PILOT_FACTOR, 1, MOST_PILOT_FACTORS)
+    allowed = np.clip((usable - FEWEST_ROWS) // ROWS_PER_FACTOR, 1, MOST_PILOT_FACTORS)
     fits = LocalFits(
         active=np.ascontiguousarray(order),
         size=np.minimum(np.count_nonzero(strength, axis=1), allowed),

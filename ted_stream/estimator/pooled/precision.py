@@ -19,6 +19,8 @@ LOWEST_LEVEL = 0.1
 HIGHEST_LEVEL = 0.5  # still feasible for a duplicated factor
 # Times that a column is solved again while the pooled rows are replaced once.
 RENEWALS = 1.0
+# POET gives all columns at once, so they grow old together and are renewed more often.
+POET_RENEWALS = 4.0
 
 
 class Precision:
@@ -45,12 +47,14 @@ class Precision:
         return np.asarray(self._columns / np.where(gain > 0, gain, np.inf)[:, None])
 
     def _due(self, moments: Moments, live: Ints, new_rows: int) -> Ints:
+        # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
+        urgent = live[self._gain(moments)[live] < 0.1]
         if self._kind == "poet":
-            return live
+            aged = self._age[live] * POET_RENEWALS * new_rows >= moments.weight[MAIN]
+            return live if len(urgent) or aged.any() else urgent
         quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
         oldest = live[np.argsort(-self._age[live], kind="stable")[:quota]]
-        # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
-        return np.union1d(oldest, live[self._gain(moments)[live] < 0.1])
+        return np.union1d(oldest, urgent)
 
     def _gain(self, moments: Moments) -> Floats:
         return np.asarray(np.einsum("ji,ji->j", self._columns, moments.gram[MAIN]) / moments.weight[MAIN])
