@@ -1,6 +1,7 @@
 """One CLIME from a cold start, against scipy.optimize.linprog by column and on two threads."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.optimize import linprog
@@ -11,6 +12,8 @@ from ted_stream.solvers import solve_paths
 
 # linprog needs over a minute for all the columns, so it is timed on some and scaled up.
 SAMPLED_COLUMNS = 6
+# A second core comes and goes on a shared host, so its gain takes more rounds to measure.
+THREAD_ROUNDS, REPEATS = 21, 10
 
 
 def problems():
@@ -40,40 +43,51 @@ def compare(gram, level):
     if not gap <= 1e-7:
         raise AssertionError(f"the objective differs from linprog's by {gap:.1e}")
 
-    def on_threads(count):
-        with threads(count):
-            clime(gram, level)
-
     with threads(1):
         seconds = race(
             {
-                "one": lambda: on_threads(1),
-                "two": lambda: on_threads(2),
+                "one": lambda: clime(gram, level),
                 "linprog": lambda: linprog_norms(gram, crosses, level),
                 "highs": lambda: solve_paths(gram, crosses, np.array([level]), solver="highs"),
             }
         )
     one = seconds["one"]
-    gain = one / seconds["two"] if (os.cpu_count() or 1) > 1 else "one core"
-    return (
-        one * 1e3,
-        seconds["linprog"] * to_whole / one,
-        seconds["highs"] * to_whole / one,
-        gain,
-        f"{gap:.0e}",
-    )
+    return one * 1e3, seconds["linprog"] * to_whole / one, seconds["highs"] * to_whole / one, f"{gap:.0e}"
+
+
+def gains(gram, level):
+    """The gain from a second thread, and the most that the machine gives: that of two unrelated calls at once."""
+
+    def repeat(_=None):
+        for _ in range(REPEATS):
+            clime(gram, level)
+
+    def shared():
+        with threads(2):
+            repeat()
+
+    with threads(1), ThreadPoolExecutor(2) as pool:
+        peers = {"one": repeat, "two": shared, "apart": lambda: list(pool.map(repeat, range(2)))}
+        seconds = race(peers, rounds=THREAD_ROUNDS)
+    return seconds["one"] / seconds["two"], seconds["one"] * 2 / seconds["apart"]
 
 
 def main():
-    rows = [
-        (f"{name}, {len(x)} x {x.shape[1]}, level {level}", *compare(np.corrcoef(x.T), level))
+    cases = {
+        f"{name}, {len(x)} x {x.shape[1]}, level {level}": (np.corrcoef(x.T), level)
         for name, x, level in problems()
-    ]
+    }
     print_table(
         f"One CLIME on one thread: median (least to most) of 5 rounds, peers from {SAMPLED_COLUMNS} columns",
-        ("problem", "ms", "times linprog's speed", 'times solver="highs"', "gain from two threads", "gap"),
-        rows,
+        ("problem", "ms", "times linprog's speed", 'times solver="highs"', "gap"),
+        [(name, *compare(*case)) for name, case in cases.items()],
     )
+    if (os.cpu_count() or 1) > 1:
+        print_table(
+            f"Times the speed of one thread, {THREAD_ROUNDS} rounds",
+            ("problem", "two threads", "two unrelated calls at once"),
+            [(name, *gains(*case)) for name, case in cases.items()],
+        )
 
 
 if __name__ == "__main__":
