@@ -23,16 +23,17 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
     shape = (len(windows), n_factors)
     path = np.reshape([window.beta[target] for window in windows], shape)
     rows = np.reshape([window.increments[target] for window in windows], shape)
-    spot_stderr = np.reshape([window.stderr[target] for window in windows], shape)
-    spot_stderr = _doubt_spikes(np.where(rows > 0, path, np.nan), np.where(rows > 0, spot_stderr, np.nan))
+    stated = np.where(rows > 0, np.reshape([window.stderr[target] for window in windows], shape), np.nan)
+    spot_stderr = _doubt_spikes(np.where(rows > 0, path, np.nan), stated)
     with np.errstate(divide="ignore", invalid="ignore"):
         weight = rows / rows.sum(axis=0)
+        shares = np.where(rows > 0, weight * path, 0.0)
         parts = np.where(rows > 0, weight * spot_stderr, 0.0) ** 2
-        variance = parts.sum(axis=0)
-        # Satterthwaite's rule: few degrees of freedom when a few windows hold most of the variance.
-        spread = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
-        freedom = np.maximum(FREEDOM_PER_ROW / spread, 1.0)
-        debiased = np.where(rows > 0, weight * path, 0.0).sum(axis=0)
+        debiased, (variance, freedom) = shares.sum(axis=0), _total(parts, rows)
+        # A beta of zero has a mean of zero under any weights, so unlike the time average a test may choose them.
+        say = _say(stated)[:, None] * np.where(spot_stderr > stated, stated / spot_stderr, 1.0) ** 2
+        tested_variance, tested_freedom = _total(say**2 * parts, rows)
+        evidence = (say * shares).sum(axis=0) / np.sqrt(tested_variance)
         if unseen and windows:
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
@@ -45,7 +46,27 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
         debiased=np.where(seen | idle, debiased, np.nan),
         stderr=np.where(seen, np.sqrt(variance), np.where(idle, np.inf, np.nan)),
         freedom=freedom,
+        evidence=evidence,
+        evidence_freedom=tested_freedom,
     )
+
+
+def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """The sum (p,) of the windows' variances `parts` (N, p), and its degrees of freedom."""
+    variance = parts.sum(axis=0)
+    # Satterthwaite's rule: few degrees of freedom when a few windows hold most of the variance.
+    spread = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
+    return variance, np.maximum(FREEDOM_PER_ROW / spread, 1.0)
+
+
+def _say(stderr: Floats) -> Floats:
+    """Each window's weight (N,) in a test: 1, or less where its typical variance is above the median window's."""
+    sample = np.sort(stderr[:, :: max(stderr.shape[1] // 100, 1)], axis=1)
+    typical = sample[np.arange(len(sample)), np.count_nonzero(~np.isnan(sample), axis=1) // 2]
+    known = typical > 0
+    if not known.any():
+        return np.ones(len(stderr))
+    return np.where(known, np.minimum(np.median(typical[known]) / typical, 1.0) ** 2, 1.0)
 
 
 def _doubt_spikes(path: Floats, stderr: Floats) -> Floats:

@@ -34,6 +34,8 @@ class Integral:
     debiased: Floats  # (p,)
     stderr: Floats  # (p,)
     freedom: Floats  # (p,), degrees of freedom of `stderr`
+    evidence: Floats  # (p,), the t statistic against a beta of zero throughout, with noisy windows discounted
+    evidence_freedom: Floats  # (p,)
 
 
 class Method(Protocol):

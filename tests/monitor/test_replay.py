@@ -7,6 +7,7 @@ import pytest
 from pipeline_support import NEW_YORK, Recorder, panel, sessions, split, ticks_of
 
 import ted_stream as ts
+from benchmarks.panels import BANK_MEMBERS
 from ted_stream.monitor.events import PeriodReport
 from ted_stream.monitor.replay import open_prices, sampled_periods
 from ted_stream.monitor.run import Run
@@ -138,6 +139,7 @@ def test_india_panel(market_data):
     betas = ts.replay(market_data / "panels/india_2024.parquet", "NIFTYBANK", exclude="NIFTY50")
     assert betas["complete"].all() and betas["period_start"].nunique() == 3
     for _, month in betas.groupby("period_start"):
+        assert set(month["factor"][month["beta"] != 0]) == set(BANK_MEMBERS)
         leaders = month.nlargest(2, "beta")
         assert (
             set(leaders["factor"]) == {"HDFCBANK", "ICICIBANK"} and leaders["beta"].between(0.19, 0.32).all()

@@ -135,12 +135,15 @@ class PooledMethod:
     def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
         """Bonferroni's rule: all unrelated factors stay out, except with chance `false_selection`."""
         tested = integral.rows.any(axis=0)
-        size = np.abs(integral.debiased)
-        level = np.full(len(size), np.inf)
+        level = np.full(len(tested), np.inf)
         quantile = 1 - self._false_selection / (2 * tested.sum())
-        level[tested] = stdtrit(integral.freedom[tested], quantile) * integral.stderr[tested]
-        kept = np.sign(integral.debiased) * np.maximum(size - level, 0) if self._soft else integral.debiased
-        return np.where(size > level, kept, 0.0)
+        level[tested] = stdtrit(integral.evidence_freedom[tested], quantile)
+        evidence = integral.evidence * np.sign(integral.debiased)
+        selected = evidence > level
+        beta = np.where(selected, integral.debiased, 0.0)
+        if self._soft:
+            beta[selected] *= 1 - level[selected] / evidence[selected]
+        return beta
 
     def kept(self) -> tuple[Floats, Floats]:
         return np.empty((0, 0)), np.empty((0, 0))
