@@ -135,7 +135,7 @@ class PooledMethod:
     def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
         """Bonferroni's rule: all unrelated factors stay out, except with chance `false_selection`."""
         tested = integral.rows.any(axis=0)
-        level = np.full(len(tested), np.inf)
+        level = np.full(len(integral.debiased), np.inf)
         quantile = 1 - self._false_selection / (2 * tested.sum())
         level[tested] = stdtrit(integral.evidence_freedom[tested], quantile)
         evidence = integral.evidence * np.sign(integral.debiased)
