@@ -8,7 +8,7 @@ import pandas as pd
 
 import ted_stream as ts
 from benchmarks.harness import find_data, print_table
-from ted_stream.monitor.alerts.alert import KINDS
+from ted_stream.outputs.alerts.alert import KINDS
 
 FACTORS, FIRST_SEED = 100, 70_000
 QUIET_RUNS, QUIET_PERIODS = 10, 20

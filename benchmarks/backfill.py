@@ -16,10 +16,10 @@ from ted_stream.market.periods import PeriodEnd, Step
 from ted_stream.market.sampler import Sampler
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
-from ted_stream.monitor import table
-from ted_stream.monitor.engine import LocalEngine
-from ted_stream.monitor.events import PeriodReport
-from ted_stream.monitor.settings import Settings
+from ted_stream.outputs.tables import betas as table
+from ted_stream.pipeline.backend import LocalBackend
+from ted_stream.pipeline.events import PeriodReport
+from ted_stream.pipeline.settings import Settings
 
 FACTORS, FEW, MANY = 1000, 1, 101
 MARKET_TARGETS, MARKET_MONTHS = 5000, 120
@@ -48,7 +48,9 @@ def sampled(ticks: TickBatch) -> list[Step]:
     wanted = settings(MANY)
     sampler = Sampler(wanted.sampling, len(wanted.symbols))
     timeline = Timeline(wanted.sampling, wanted.factors, wanted.targets)
-    return [step for marks in [*sampler.push(ticks), *sampler.finish()] for step in timeline.update(marks)[0]]
+    return [
+        step for samples in [*sampler.push(ticks), *sampler.finish()] for step in timeline.update(samples)[0]
+    ]
 
 
 def second_month(steps: list[Step], targets: int) -> tuple[float, int, PeriodReport]:
@@ -58,7 +60,7 @@ def second_month(steps: list[Step], targets: int) -> tuple[float, int, PeriodRep
         Increments(s.start, s.end, s.values[:, :width]) if isinstance(s, Increments) else s for s in steps
     ]
     cut = 1 + next(i for i, step in enumerate(steps) if isinstance(step, PeriodEnd))
-    engine = LocalEngine(settings(targets))
+    engine = LocalBackend(settings(targets))
     list(engine.run(steps[:cut]))
     started = time.process_time()
     *_, (_, report) = engine.run(steps[cut:])

@@ -70,7 +70,7 @@ def race(
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Give ted_stream `count` threads, and BLAS one."""
-    from ted_stream.compiled import get_threads, set_threads, single_threaded_blas
+    from ted_stream.threads import get_threads, set_threads, single_threaded_blas
 
     before = get_threads()
     set_threads(count)

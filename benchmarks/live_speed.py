@@ -102,8 +102,8 @@ async def _live(url: str, every: str) -> dict[str, object]:
     import psutil
 
     from ted_stream.estimator.events import WindowClosed
-    from ted_stream.monitor.events import Observer
-    from ted_stream.monitor.live import live
+    from ted_stream.pipeline.live.session import live
+    from ted_stream.pipeline.monitor import Observer
     from ted_stream.sources.feeds.health import Health
 
     health, process = Health(), psutil.Process()

@@ -20,7 +20,7 @@ import pyarrow.parquet
 from benchmarks.harness import print_table, race, run_child, threads
 from ted_stream.market.increments import Increments
 from ted_stream.market.timeline import Timeline
-from ted_stream.monitor.replay import open_prices, sample
+from ted_stream.pipeline.replay import open_prices, sample
 from ted_stream.sources.files import ReadOptions
 
 SYMBOLS = [f"S{number:03}" for number in range(300)]

@@ -49,7 +49,9 @@ def _command(arguments: list[str], log: Path) -> None:
 
 def _start(folder: Path, arguments: list[str]) -> multiprocessing.Process:
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["ted_stream.cli.live", "ted_stream.cli.view", "ted_stream.monitor.live"])
+    context.set_forkserver_preload(
+        ["ted_stream.cli.commands.live", "ted_stream.cli.live_view", "ted_stream.pipeline.live.session"]
+    )
     process = context.Process(target=_command, args=(arguments, folder / "log"), daemon=True)
     process.start()
     return process

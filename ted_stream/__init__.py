@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ted_stream.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from ted_stream.errors import InputError as InputError
     from ted_stream.estimator.batch import fit as fit
@@ -10,12 +12,12 @@ if TYPE_CHECKING:
     from ted_stream.estimator.events import PeriodClosed as PeriodClosed
     from ted_stream.estimator.events import WindowClosed as WindowClosed
     from ted_stream.estimator.stream import Stream as Stream
-    from ted_stream.monitor.alerts import Alert as Alert
-    from ted_stream.monitor.alerts import Alerts as Alerts
-    from ted_stream.monitor.alerts import Detector as Detector
-    from ted_stream.monitor.dashboard import Dashboard as Dashboard
-    from ted_stream.monitor.live import live as live
-    from ted_stream.monitor.replay import replay as replay
+    from ted_stream.outputs.alerts import Alert as Alert
+    from ted_stream.outputs.alerts import Alerts as Alerts
+    from ted_stream.outputs.alerts import Detector as Detector
+    from ted_stream.outputs.dashboard import Dashboard as Dashboard
+    from ted_stream.pipeline.live.session import live as live
+    from ted_stream.pipeline.replay import replay as replay
     from ted_stream.regressor import TEDRegressor as TEDRegressor
     from ted_stream.solvers import clime as clime
     from ted_stream.solvers import dantzig as dantzig
@@ -24,14 +26,13 @@ if TYPE_CHECKING:
     from ted_stream.study.evaluation import evaluate as evaluate
     from ted_stream.study.simulation import simulate as simulate
 
-__version__ = "0.1.0"
 
 # Loaded on first use, so that the command line answers before numpy, pandas and numba are imported.
 _HOMES = {
-    "Alert": "monitor.alerts",
-    "Alerts": "monitor.alerts",
-    "Dashboard": "monitor.dashboard",
-    "Detector": "monitor.alerts",
+    "Alert": "outputs.alerts",
+    "Alerts": "outputs.alerts",
+    "Dashboard": "outputs.dashboard",
+    "Detector": "outputs.alerts",
     "Estimate": "estimator.estimate",
     "Health": "sources.feeds.health",
     "InputError": "errors",
@@ -44,8 +45,8 @@ _HOMES = {
     "dantzig": "solvers",
     "evaluate": "study.evaluation",
     "fit": "estimator.batch",
-    "live": "monitor.live",
-    "replay": "monitor.replay",
+    "live": "pipeline.live.session",
+    "replay": "pipeline.replay",
     "simulate": "study.simulation",
 }
 __all__ = list(_HOMES)

@@ -1,9 +1,13 @@
 """The errors that name a cause the user can mend. The command line prints them and exits with status 2."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
+
+Warn = Callable[[str], object]
+log_warning: Warn = logging.getLogger("ted_stream").warning
 
 
 class InputError(ValueError):

@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 from pipeline_support import panel, ticks_of
 
-from ted_stream.monitor.run import Run
-from ted_stream.monitor.settings import Settings
+from ted_stream.pipeline.runner import Runner
+from ted_stream.pipeline.settings import Settings
 
-KEPT = Path(__file__).parent / "monitor" / "state_format_1"
+KEPT = Path(__file__).parent / "pipeline" / "state" / "state_format_1"
 CHOICES = {"targets": "Y", "every": "5min", "period": "day"}
 ROWS_IN_CHECKPOINT, ROWS_IN_JOURNAL = 400, 450
 
@@ -24,9 +24,9 @@ def prices():
 def write(folder):
     """A run that stopped cleanly in its second period, and then one that crashed a little later."""
     settings = Settings.parse(list(prices()), **CHOICES)
-    with Run(settings, {}, folder) as run:
+    with Runner(settings, {}, folder) as run:
         run.push(ticks_of(prices().iloc[: ROWS_IN_CHECKPOINT + 2]))
-    with suppress(InterruptedError), Run(settings, {}, folder) as run:
+    with suppress(InterruptedError), Runner(settings, {}, folder) as run:
         run.push(ticks_of(prices().iloc[: ROWS_IN_JOURNAL + 2]))
         raise InterruptedError
     (folder / "lock").unlink()

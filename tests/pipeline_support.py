@@ -8,7 +8,7 @@ from ted_stream.market.sampler import Sampler
 from ted_stream.market.sampling import Sampling
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
-from ted_stream.monitor.events import Observer
+from ted_stream.pipeline.monitor import Observer
 
 NEW_YORK = "America/New_York"
 
@@ -53,9 +53,9 @@ class Sampled:
             Timeline(sampling, names[:-1], names[-1:]),
         )
         batches = [ticks_of(prices)] if isinstance(prices, pd.DataFrame) else prices
-        self.marks = [marks for batch in batches for marks in sampler.push(batch)] + sampler.finish()
+        self.samples = [samples for batch in batches for samples in sampler.push(batch)] + sampler.finish()
         self.steps, self.notices = [], []
-        for steps, notices in map(timeline.update, self.marks):
+        for steps, notices in map(timeline.update, self.samples):
             self.steps += steps
             self.notices += notices
         self.steps += timeline.periods.finish()

@@ -9,8 +9,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from ted_stream import compiled
-from ted_stream.compiled import get_threads, set_threads, single_threaded_blas, spread
 from ted_stream.errors import InputError
+from ted_stream.threads import get_threads, parallel_for, set_threads, single_threaded_blas
 
 
 @pytest.fixture(autouse=True)
@@ -20,14 +20,14 @@ def three_threads(monkeypatch):
 
 def visits(count, **hint):
     seen = []
-    spread(lambda start, stop: seen.extend(range(start, stop)), count, **hint)
+    parallel_for(lambda start, stop: seen.extend(range(start, stop)), count, **hint)
     return sorted(seen)
 
 
 def meet():
     """Returns only if two threads are at work together."""
     barrier = threading.Barrier(2)
-    spread(lambda start, stop: barrier.wait(20), 2, seconds=1.0)
+    parallel_for(lambda start, stop: barrier.wait(20), 2, seconds=1.0)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 7, 1000])
@@ -39,16 +39,18 @@ def test_each_item_is_visited_once(count, seconds):
 def test_large_work_is_shared_and_small_work_is_not():
     meet()
     calls = []
-    spread(lambda *bounds: calls.append((*bounds, threading.get_ident())), 50, seconds=1e-6)
+    parallel_for(lambda *bounds: calls.append((*bounds, threading.get_ident())), 50, seconds=1e-6)
     set_threads(1)
-    spread(lambda *bounds: calls.append((*bounds, threading.get_ident())), 50, seconds=10.0)
+    parallel_for(lambda *bounds: calls.append((*bounds, threading.get_ident())), 50, seconds=10.0)
     assert calls == [(0, 50, threading.get_ident())] * 2
 
 
 def test_nested_calls_from_many_threads():
     def outer(_):
         totals = []
-        spread(lambda a, b: totals.extend(sum(visits(20, seconds=1.0)) for _ in range(a, b)), 9, seconds=1.0)
+        parallel_for(
+            lambda a, b: totals.extend(sum(visits(20, seconds=1.0)) for _ in range(a, b)), 9, seconds=1.0
+        )
         return totals
 
     with ThreadPoolExecutor(6) as pool:
@@ -64,7 +66,7 @@ def test_an_error_on_a_helper_thread_reaches_the_caller():
             np.ones(1) / 0
 
     with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
-        spread(work, 2, seconds=1.0)
+        parallel_for(work, 2, seconds=1.0)
     assert visits(9, seconds=1.0) == list(range(9))
 
 

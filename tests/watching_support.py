@@ -9,7 +9,7 @@ import pytest
 
 from ted_stream.cli import main
 from ted_stream.market.ticks import TickBatch
-from ted_stream.monitor.settings import Settings
+from ted_stream.pipeline.settings import Settings
 
 MARKUP = "<img src=x onerror=window.ran=1></script>"
 SHIFT_ROW = 600

@@ -10,9 +10,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ted_stream import __version__
 from ted_stream.cli.terminal import printable
 from ted_stream.errors import InputError
+from ted_stream.version import __version__
 
 # Each is a function, or a group of commands, of that name in the module of that name.
 COMMANDS = ("demo", "replay", "live", "serve", "inspect", "evaluate", "study")
@@ -44,7 +44,7 @@ def _application(first: str) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [first] if first in COMMANDS else COMMANDS:
-        command = getattr(import_module(f"ted_stream.cli.{name}"), name)
+        command = getattr(import_module(f"ted_stream.cli.commands.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ted_stream.cli.terminal import printable, say, warn
-from ted_stream.monitor.events import Event, Observer, PeriodReport
-from ted_stream.monitor.summary import Summary
+from ted_stream.cli.terminal import inform, printable, warn
+from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.monitor import Observer
+from ted_stream.pipeline.summary import Summary
 
 if TYPE_CHECKING:
-    from ted_stream.monitor.core import Monitor
+    from ted_stream.pipeline.monitor import Monitor
 
 _TARGETS_IN_FULL = 8
 _FACTORS_SHOWN, _FACTORS_ON_A_LINE = 20, 5
@@ -45,7 +46,7 @@ def show(text: str) -> None:
 
 def show_summary(summary: Summary) -> None:
     for line in summary.lines():
-        say(line)
+        inform(line)
     for warning in summary.warnings:
         warn(warning)
 

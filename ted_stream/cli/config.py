@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_origin
 import typer
 
 from ted_stream.cli.flags import Command
-from ted_stream.cli.terminal import say
+from ted_stream.cli.terminal import inform
 from ted_stream.errors import InputError, unknown_name
 
 _COMMANDS = ("replay", "live")
@@ -51,7 +51,7 @@ def configurable(command: Command) -> Command:
 
 def read_config(path: Path, command: str) -> dict[str, Any]:
     """The command's arguments by parameter. The whole file is checked, whichever command runs."""
-    from ted_stream.monitor.config import read_toml
+    from ted_stream.storage.text import read_toml
 
     path = path.expanduser()
     shared = read_toml(path)
@@ -61,14 +61,17 @@ def read_config(path: Path, command: str) -> dict[str, Any]:
     every = {key: setting for name in _COMMANDS for key, setting in known[name].items()}
     common = _arguments(path, shared, every | known[command], "")
     if foreign := [key for key in shared if _dashed(key) not in known[command]]:
-        say(f"note: {command} has no use for {', '.join(foreign)} in {path}")
+        inform(f"note: {command} has no use for {', '.join(foreign)} in {path}")
     parameters = {setting.parameter for setting in known[command].values()}
     return {name: value for name, value in common.items() if name in parameters} | own.get(command, {})
 
 
 def _settings(name: str) -> dict[str, _Setting]:
     """A command's flags by their spellings without the dashes, and its FILE argument as `files`."""
-    function, app = getattr(import_module(f"ted_stream.cli.{name}"), name), typer.Typer(add_completion=False)
+    function, app = (
+        getattr(import_module(f"ted_stream.cli.commands.{name}"), name),
+        typer.Typer(add_completion=False),
+    )
     app.command()(function)
     declared = inspect.signature(function, eval_str=True).parameters
     found = {}

@@ -99,7 +99,7 @@ def use_threads(count: int | None) -> None:
     if count is not None:
         import pyarrow
 
-        from ted_stream.compiled import set_threads
+        from ted_stream.threads import set_threads
 
         set_threads(count)
         pyarrow.set_cpu_count(count)

@@ -10,12 +10,12 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def say(message: str) -> None:
+def inform(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:
-    say(f"warning: {message}")
+    inform(f"warning: {message}")
 
 
 @contextmanager

@@ -11,13 +11,13 @@ from time import sleep
 from typing import TYPE_CHECKING
 
 from ted_stream.cli.flags import Flag, Given
-from ted_stream.cli.terminal import printable, say, warn
+from ted_stream.cli.terminal import inform, printable, warn
 from ted_stream.errors import InputError
 
 if TYPE_CHECKING:
-    from ted_stream.monitor.alerts import Alert, Alerts
-    from ted_stream.monitor.alerts.staleness import FeedHealth
-    from ted_stream.monitor.events import Observer
+    from ted_stream.outputs.alerts import Alert, Alerts
+    from ted_stream.outputs.alerts.staleness import FeedHealth
+    from ted_stream.pipeline.monitor import Observer
 
 WEBHOOK_VARIABLE = "TED_STREAM_WEBHOOK"
 
@@ -62,7 +62,7 @@ def watching(
         return
     if "groups" in given and not given.keys() & {"dashboard", "report"}:
         raise InputError("--groups is for the charts of --dashboard or --report; give one of them")
-    from ted_stream.monitor.outputs import check_destination
+    from ted_stream.storage.files import check_destination
 
     taken = [path for path in (*others, given.get("groups")) if isinstance(path, str | os.PathLike)]
     taken += [check_destination(given[flag], taken) for flag in ("alerts_out", "report") if flag in given]
@@ -73,7 +73,7 @@ def watching(
     observers: dict[str, Observer] = {"alerts": alerts} if kinds or (state and windows) else {}
     with ExitStack() as stack:
         if given.keys() & {"dashboard", "report"}:
-            from ted_stream.monitor.dashboard import Dashboard
+            from ted_stream.outputs.dashboard import Dashboard
 
             shown: Given = {"report": given.get("report"), "groups": given.get("groups"), "health": health}
             dashboard = Dashboard(
@@ -81,7 +81,7 @@ def watching(
             )
             observers["dashboard"] = stack.enter_context(dashboard)
             if dashboard.url:
-                say(f"dashboard: {dashboard.url}")
+                inform(f"dashboard: {dashboard.url}")
         yield observers
 
 
@@ -92,13 +92,13 @@ def keep_serving(given: Given) -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with suppress(KeyboardInterrupt):
-        say("finished; the dashboard stays up until Ctrl-C")
+        inform("finished; the dashboard stays up until Ctrl-C")
         while True:
             sleep(1)
 
 
 def _kinds(given: list[str]) -> list[str]:
-    from ted_stream.monitor.alerts.alert import KINDS
+    from ted_stream.outputs.alerts.alert import KINDS
 
     named = [kind.strip().lower() for item in given for kind in item.split(",") if kind.strip()]
     if len(named) > 1 and {"all", "none"} & set(named):
@@ -108,7 +108,7 @@ def _kinds(given: list[str]) -> list[str]:
 
 def _alerts(given: Given, kinds: list[str], state: Path | None, health: "FeedHealth | None") -> "Alerts":
     from ted_stream.cli.betas import show
-    from ted_stream.monitor.alerts import Alerts
+    from ted_stream.outputs.alerts import Alerts
 
     def announce(alert: "Alert") -> None:
         show(printable(f"{'resolved' if alert.resolved else 'alert'}: {alert}"))

@@ -31,9 +31,11 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
         parts = np.where(rows > 0, weight * spot_stderr, 0.0) ** 2
         debiased, (variance, freedom) = shares.sum(axis=0), _total(parts, rows)
         # A beta of zero has a mean of zero under any weights, so unlike the time average a test may choose them.
-        say = _say(stated)[:, None] * np.where(spot_stderr > stated, stated / spot_stderr, 1.0) ** 2
-        tested_variance, tested_freedom = _total(say**2 * parts, rows)
-        evidence = (say * shares).sum(axis=0) / np.sqrt(tested_variance)
+        discount = (
+            _test_weights(stated)[:, None] * np.where(spot_stderr > stated, stated / spot_stderr, 1.0) ** 2
+        )
+        tested_variance, tested_freedom = _total(discount**2 * parts, rows)
+        evidence = (discount * shares).sum(axis=0) / np.sqrt(tested_variance)
         if unseen and windows:
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
@@ -55,11 +57,11 @@ def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """The sum (p,) of the windows' variances `parts` (N, p), and its degrees of freedom."""
     variance = parts.sum(axis=0)
     # Satterthwaite's rule: few degrees of freedom when a few windows hold most of the variance.
-    spread = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
-    return variance, np.maximum(FREEDOM_PER_ROW / spread, 1.0)
+    concentration = np.where(parts > 0, (parts / variance) ** 2 / rows, 0.0).sum(axis=0)
+    return variance, np.maximum(FREEDOM_PER_ROW / concentration, 1.0)
 
 
-def _say(stderr: Floats) -> Floats:
+def _test_weights(stderr: Floats) -> Floats:
     """Each window's weight (N,) in a test: 1, or less where its typical variance is above the median window's."""
     sample = np.sort(stderr[:, :: max(stderr.shape[1] // 100, 1)], axis=1)
     typical = sample[np.arange(len(sample)), np.count_nonzero(~np.isnan(sample), axis=1) // 2]

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ted_stream.arrays import Floats, State
-from ted_stream.compiled import single_threaded_blas
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.estimate import Estimate
 from ted_stream.estimator.events import Event, PeriodClosed, WindowClosed
 from ted_stream.estimator.integral import integrate
 from ted_stream.estimator.method import Method, WindowFit
-from ted_stream.storage import read_state, write_state
+from ted_stream.storage.archive import read_state, write_state
+from ted_stream.threads import single_threaded_blas
 
 SMALLEST_WINDOW = 4  # fewer rows leave no residual from which to tell how sure a beta is
 _METHODS = {"pooled": "PooledMethod", "paper": "PaperMethod"}

@@ -1,4 +1,4 @@
-"""Marks to log increments, leaving out whatever is not a return over one stretch of trading."""
+"""Samples to log increments, leaving out whatever is not a return over one stretch of trading."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from ted_stream.arrays import Bools, Floats, Ints, State
 from ted_stream.compiled import bare_kernel, subroutine
 from ted_stream.market.durations import MINUTE, NEVER
 from ted_stream.market.hours import ONE_DAY
-from ted_stream.market.sampler import BAR, LOST, Flags, Marks, Records
+from ted_stream.market.sampler import BAR, LOST, Flags, Records, Samples
 from ted_stream.market.sampling import Sampling
 
 INCREMENT_COUNTS = (
@@ -112,14 +112,14 @@ class Differencer:
     def stale(self) -> tuple[str, ...]:
         return self._named(self._book["stale"])
 
-    def update(self, marks: Marks) -> tuple[Increments, list[Notice]]:
-        sampling, rows = self._sampling, len(marks)
-        values, keep = np.empty(marks.price.shape), np.zeros(rows, np.bool_)
-        gaps, turns = np.full(rows, NEVER), np.zeros(marks.price.shape, np.int8)
+    def update(self, samples: Samples) -> tuple[Increments, list[Notice]]:
+        sampling, rows = self._sampling, len(samples)
+        values, keep = np.empty(samples.price.shape), np.zeros(rows, np.bool_)
+        gaps, turns = np.full(rows, NEVER), np.zeros(samples.price.shape, np.int8)
         frozen = max(20 * sampling.every, 30 * MINUTE, sampling.stale_limit)
         holes = sampling.stale is None and sampling.every >= MINUTE
         _difference(
-            marks.start, marks.end, self._openings(marks), marks.price, marks.flags,
+            samples.start, samples.end, self._openings(samples), samples.price, samples.flags,
             sampling.gap_limit, sampling.stale_limit, frozen, holes, self._factors,
             self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
             np.empty((2, len(self._book))),
@@ -127,12 +127,12 @@ class Differencer:
         notices: list[Notice] = []
         turned = np.count_nonzero(turns, axis=1) > 0
         for row in np.flatnonzero((gaps != NEVER) | turned):
-            time = int(marks.end[row])
+            time = int(samples.end[row])
             if gaps[row] != NEVER:
                 notices.append(Gap(time, int(gaps[row])))
             if turned[row]:
                 notices.append(Staleness(time, self._named(turns[row] > 0), self._named(turns[row] < 0)))
-        return Increments(marks.start, marks.end, values)[keep], notices
+        return Increments(samples.start, samples.end, values)[keep], notices
 
     def state(self) -> State:
         return {name: getattr(self, f"_{name}").copy() for name in ("market", "book", "counts", "absences")}
@@ -144,14 +144,14 @@ class Differencer:
     def _named(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(self._symbols[column] for column in np.flatnonzero(chosen))
 
-    def _openings(self, marks: Marks) -> Ints:
+    def _openings(self, samples: Samples) -> Ints:
         """When each interval's session opened; NEVER where sessions play no part."""
         hours = self._sampling.hours
-        if hours.calendar is None or self._sampling.daily or not len(marks):
-            return np.full(len(marks), NEVER)
-        first, last = hours.day_of(marks.end[0]), hours.day_of(marks.end[-1])
+        if hours.calendar is None or self._sampling.daily or not len(samples):
+            return np.full(len(samples), NEVER)
+        first, last = hours.day_of(samples.end[0]), hours.day_of(samples.end[-1])
         opens, closes = hours.sessions(first - ONE_DAY, last + ONE_DAY)
-        return opens[np.searchsorted(closes, marks.end)]
+        return opens[np.searchsorted(closes, samples.end)]
 
 
 @bare_kernel

@@ -8,9 +8,9 @@ import numpy as np
 
 from ted_stream.arrays import State
 from ted_stream.market.durations import DAY, NEVER, parse_duration
-from ted_stream.market.habits import Day, Habits
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Increments
+from ted_stream.market.inferred_hours import Day, InferredHours
 from ted_stream.market.sampling import FEWEST_INCREMENTS, Sampling
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -58,7 +58,7 @@ class Periods:
     def __init__(self, sampling: Sampling) -> None:
         self._sampling, self._hours = sampling, sampling.hours
         self._count = sampling.period if isinstance(sampling.period, int) else None
-        self._habits = Habits()
+        self._inferred = InferredHours()
         self._period: _Span | None = None
         self._day: _Span | None = None
         self._first_day: int | None = None
@@ -82,7 +82,7 @@ class Periods:
             if self._period is None:
                 self._period = self._open(int(rows.start[0]), time)
             period = self._period
-            if period.rows == 0 or (turned and self._habits.seen <= 2):
+            if period.rows == 0 or (turned and self._inferred.seen <= 2):
                 steps += _expect(period, self._expected(period))
             if period.rows >= _OVERRUN * period.expected:  # what was learned came from part of a session
                 steps += _expect(period, _OVERRUN * period.rows)
@@ -107,20 +107,20 @@ class Periods:
             "first_day": self._first_day,
             "last": self._last,
             "lengths": list(self._lengths),
-            "habits": self._habits.state(),
+            "habits": self._inferred.state(),
         }
 
     def restore(self, state: State) -> None:
         self._period, self._day = (state[name] and _Span(*state[name]) for name in ("period", "day"))
         self._first_day, self._last, self._lengths = state["first_day"], state["last"], list(state["lengths"])
-        self._habits.restore(state["habits"])
+        self._inferred.restore(state["habits"])
 
     def _close_if_due(self, time: int) -> list[Step]:
         return self._close(self._period, complete=True) if self._period and time >= self._period.due else []
 
     def _close(self, period: _Span, complete: bool) -> list[Step]:
         steps: list[Step] = []
-        unguided = not (self._habits.seen or self._lengths or self._hours.calendar or self._count)
+        unguided = not (self._inferred.seen or self._lengths or self._hours.calendar or self._count)
         if complete and unguided and self._last < period.due:
             # The very first session has ended along with its period, which was sized for a whole day's rows.
             steps += _expect(period, max(period.rows, FEWEST_INCREMENTS))
@@ -134,7 +134,7 @@ class Periods:
         if old and time <= old.end:
             return old, False
         if old:
-            self._habits.add(Day(self._hours.day_of(old.end).toordinal(), old.rows, old.end - self._last))
+            self._inferred.add(Day(self._hours.day_of(old.end).toordinal(), old.rows, old.end - self._last))
         day = self._hours.day_of(time)
         self._first_day = self._first_day or day.toordinal()
         end = self._hours.day_start(day + ONE_DAY)
@@ -185,7 +185,7 @@ class Periods:
 
     def _expected(self, period: _Span) -> int:
         every, length = self._sampling.every, period.end - period.start
-        rows, daily_rows = length // every, self._habits.rows_a_day()
+        rows, daily_rows = length // every, self._inferred.rows_a_day()
         if self._count:
             rows = self._count
         elif every > DAY:
@@ -198,7 +198,7 @@ class Periods:
             rows = median_high(self._lengths) if len(self._lengths) >= 3 else rows
         elif daily_rows is not None:
             span = self._days(period.start, period.end)
-            trading = max(sum(map(self._habits.trades_on, span)), 1)
+            trading = max(sum(map(self._inferred.trades_on, span)), 1)
             rows = round(daily_rows * trading * min(length / (len(span) * DAY - DAY / 24), 1))
         return max(rows, FEWEST_INCREMENTS)
 
@@ -209,5 +209,5 @@ class Periods:
         if self._hours.calendar:
             return all(close <= self._last for _, close in self._sessions(period))
         today, *later = self._days(self._last - 1, period.end)
-        closed = self._habits.has_closed(today, self._day.end - self._last)
-        return closed and not any(map(self._habits.trades_on, later))
+        closed = self._inferred.has_closed(today, self._day.end - self._last)
+        return closed and not any(map(self._inferred.trades_on, later))

@@ -42,7 +42,7 @@ _QUOTE = np.dtype([("time", "<i8"), ("price", "<f8"), ("before", "<f8"), ("lost"
 
 
 @dataclass(frozen=True)
-class Marks:
+class Samples:
     """Closed intervals of the grid. All that follows the sampler is a function of these alone."""
 
     start: Ints  # (rows,)
@@ -50,7 +50,7 @@ class Marks:
     price: Floats  # (rows, symbols), NaN for a symbol without a tick in the interval
     flags: Flags  # (rows, symbols)
     until: int  # every interval that ends at or before this time is closed
-    counts: Ints  # by TICK_COUNTS, since the marks before
+    counts: Ints  # by TICK_COUNTS, since the samples before
 
     def __len__(self) -> int:
         return len(self.end)
@@ -61,7 +61,7 @@ class Sampler:
 
     Ticks may come in any order within the open interval; one for a closed interval is dropped and counted.
     With `bars`, a price stamped at the very opening of a session belongs to the time before it.
-    A sampler that carries on earlier work is given the `until` of its last marks as `after`.
+    A sampler that carries on earlier work is given the `until` of its last samples as `after`.
     """
 
     def __init__(self, sampling: Sampling, symbols: int, *, after: int = NEVER, bars: bool = False) -> None:
@@ -84,10 +84,10 @@ class Sampler:
 
     @property
     def unreported(self) -> dict[str, int]:
-        """Counts that no marks have carried yet."""
+        """Counts that no samples have carried yet."""
         return dict(zip(TICK_COUNTS, self._counts.tolist(), strict=True))
 
-    def push(self, ticks: TickBatch) -> Iterator[Marks]:
+    def push(self, ticks: TickBatch) -> Iterator[Samples]:
         """Take ticks as the result is iterated, in pieces of bounded size. It is empty if nothing closed."""
         time, symbol, price = ticks.time, ticks.symbol, ticks.price
         if self._sampling.daily and self._sampling.calendar and len(ticks):
@@ -109,15 +109,15 @@ class Sampler:
             if self.until > before:
                 counts, self._counts = self._counts, np.zeros_like(self._counts)
                 start, end = bounds[:, :rows].copy()
-                yield Marks(start, end, prices[:rows].copy(), flags[:rows].copy(), self.until, counts)
+                yield Samples(start, end, prices[:rows].copy(), flags[:rows].copy(), self.until, counts)
 
-    def advance(self, time: int) -> list[Marks]:
+    def advance(self, time: int) -> list[Samples]:
         """Close what ends at or before `time`: no more ticks will come for it."""
         if time < self.next_close:
             return []
         return list(self.push(TickBatch(np.array([time + 1]), np.array([_CLOCK], np.int32), np.ones(1))))
 
-    def finish(self) -> list[Marks]:
+    def finish(self) -> list[Samples]:
         """At the end of the input: close the open interval, as the next day's first tick would."""
         return self.advance(self.next_close) if self._interval["touched"][0] else []
 

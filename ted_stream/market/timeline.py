@@ -1,4 +1,4 @@
-"""From marks to what an estimator is told: how long a period will be, its increments, and its end."""
+"""From samples to what an estimator is told: how long a period will be, its increments, and its end."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from ted_stream.arrays import State
 from ted_stream.market.durations import NEVER
 from ted_stream.market.increments import Differencer, Notice
 from ted_stream.market.periods import Periods, Step
-from ted_stream.market.sampler import TICK_COUNTS, Marks
+from ted_stream.market.sampler import TICK_COUNTS, Samples
 from ted_stream.market.sampling import Sampling
 
 
 class Timeline:
-    """Symbols are the factors, then the targets. `until` is the time up to which marks have been taken."""
+    """Symbols are the factors, then the targets. `until` is the time up to which samples have been taken."""
 
     def __init__(self, sampling: Sampling, factors: tuple[str, ...], targets: tuple[str, ...]) -> None:
         self.differencer = Differencer(sampling, factors + targets, len(factors))
@@ -23,11 +23,11 @@ class Timeline:
     def counts(self) -> dict[str, int]:
         return dict(zip(TICK_COUNTS, self._tick_counts.tolist(), strict=True)) | self.differencer.counts
 
-    def update(self, marks: Marks) -> tuple[list[Step], list[Notice]]:
-        increments, notices = self.differencer.update(marks)
-        self.until = marks.until
-        self._tick_counts = self._tick_counts + marks.counts
-        return self.periods.update(increments, marks.until), notices
+    def update(self, samples: Samples) -> tuple[list[Step], list[Notice]]:
+        increments, notices = self.differencer.update(samples)
+        self.until = samples.until
+        self._tick_counts = self._tick_counts + samples.counts
+        return self.periods.update(increments, samples.until), notices
 
     def state(self) -> State:
         return {

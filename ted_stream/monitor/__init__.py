@@ -1,1 +1,1 @@
-"""Wiring from a source to the outputs: replay, live runs, checkpoints, alerts and views."""
+"""Import paths that a release documented, kept for the programs that use them."""

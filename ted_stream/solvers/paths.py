@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import spread
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.solvers.simplex import trace_paths
 from ted_stream.solvers.status import FAILED
+from ted_stream.threads import parallel_for
 
 SOLVERS = ("simplex", "highs")
 
@@ -50,7 +50,7 @@ def solve_paths(
     paths = Paths(coef, np.empty(status.shape), np.empty(status.shape), status, np.zeros(count, np.int64))
     if solver == "simplex":
         work = partial(trace_paths, (grams, crosses, grids), most, (coef, paths.reached, paths.error, status))
-        spread(work, count, seconds=count * (p + 30) * (min(most, 30) + 2 * length) * 5e-9)
+        parallel_for(work, count, seconds=count * (p + 30) * (min(most, 30) + 2 * length) * 5e-9)
     if status.size and status.max() == FAILED:
         unsolved = np.flatnonzero(status[:, -1] == FAILED)
         paths.fallbacks[unsolved] = solver == "simplex"

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ted_stream.errors import InputError, MissingExtraError, unknown_name
+from ted_stream.errors import InputError, MissingExtraError, Warn, log_warning, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.paper.tuning import C_H, C_LAMBDA, C_TAU
 from ted_stream.market.sampling import Duration
-from ted_stream.monitor.outputs import Location
-from ted_stream.monitor.replay import sampled_periods
-from ted_stream.monitor.run import Warn, log_warning
-from ted_stream.monitor.settings import Names, Settings
+from ted_stream.pipeline.replay import sampled_periods
+from ted_stream.pipeline.settings import Names, Settings
+from ted_stream.storage.files import Location
 from ted_stream.study.constancy import constancy_test
 from ted_stream.study.prices import Progress, Study, open_study
 from ted_stream.study.rivals import FEWEST_ROWS, ON_SUBSET, RIVALS, check_rival

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ted_stream.arrays import Floats
 from ted_stream.errors import import_extra
-from ted_stream.storage import atomic
+from ted_stream.storage.files import atomic
 from ted_stream.study.replication import BETAS, OURS, Record
 from ted_stream.study.simulation import simulate
 
@@ -58,8 +58,8 @@ def _trajectories(records: Sequence[Record], p: int) -> Any:
     """The runs at three quartiles of the L2 error at the largest n, and the mean of all runs."""
     sizes = sorted({each["n"] for each in records})
     paths = {(each["n"], each["seed"]): np.array(each["path"]) for each in records}
-    ranked = sorted((each["l2_error"], each["seed"]) for each in records if each["n"] == sizes[-1])
-    seeds = [seed for _, seed in ranked]
+    median_abs = sorted((each["l2_error"], each["seed"]) for each in records if each["n"] == sizes[-1])
+    seeds = [seed for _, seed in median_abs]
     rows = {label: [seeds[round(share * (len(seeds) - 1))]] for label, share in QUARTILES.items()}
     rows["mean"] = seeds
 

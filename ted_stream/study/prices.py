@@ -6,13 +6,12 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from ted_stream.errors import InputError
+from ted_stream.errors import InputError, Warn
 from ted_stream.market.sampling import Duration
-from ted_stream.monitor.outputs import Location
-from ted_stream.monitor.replay import open_prices
-from ted_stream.monitor.run import Warn
-from ted_stream.monitor.settings import Names, Settings
+from ted_stream.pipeline.replay import open_prices
+from ted_stream.pipeline.settings import Names, Settings
 from ted_stream.sources.files import ReadOptions, TickSource
+from ted_stream.storage.files import Location
 from ted_stream.study.tables import check_table_path
 
 Progress = Callable[[str, float], object]

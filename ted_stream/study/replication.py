@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ted_stream.arrays import Floats
-from ted_stream.compiled import single_threaded_blas
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.paper import truncate_period
 from ted_stream.estimator.paper.local import LOCALS
 from ted_stream.estimator.stream import Stream
-from ted_stream.monitor.outputs import append
+from ted_stream.storage.files import append
 from ted_stream.study.rivals import FEWEST_ROWS, check_rival, fit_rival
 from ted_stream.study.simulation import Simulation, simulate
+from ted_stream.threads import single_threaded_blas
 
 BETAS: tuple[Literal["varying", "constant"], ...] = ("varying", "constant")
 SIZES = (1000, 2000, 4000)

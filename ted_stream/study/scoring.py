@@ -10,11 +10,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ted_stream.arrays import Floats
-from ted_stream.compiled import single_threaded_blas
 from ted_stream.estimator.paper import PaperMethod
 from ted_stream.estimator.pooled import PooledMethod
 from ted_stream.estimator.stream import Stream
 from ted_stream.study.rivals import FEWEST_ROWS, fit_rival
+from ted_stream.threads import single_threaded_blas
 
 _METHODS = {"paper": PaperMethod, "pooled": PooledMethod}
 

@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from ted_stream.errors import InputError
-from ted_stream.monitor.outputs import Location, check_destination, writing
-from ted_stream.monitor.table import csv_text
-from ted_stream.storage import atomic
+from ted_stream.outputs.tables.betas import csv_text
+from ted_stream.storage.files import Location, atomic, check_destination, writing
 
 ENDINGS = (".csv", ".parquet", ".pq", ".jsonl", ".ndjson")
 

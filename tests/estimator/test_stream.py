@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ted_stream as ts
-from ted_stream import compiled
+from ted_stream import threads as thread_pool
 
 P, PERIOD = 12, 150
 FACTORS, TARGETS = [f"f{j}" for j in range(P)], ["a", "b", "c"]
@@ -70,14 +70,14 @@ def test_a_target_does_not_depend_on_the_others_or_on_threads(method):
     x, y = draw(4, holes=True)
     together = build(method)
     events = together.update(x, y)
-    compiled.set_threads(1)
+    thread_pool.set_threads(1)
     try:
         for place, target in enumerate(TARGETS):
             alone = build(method, [target])
             own = alone.update(x, y[:, place])
             np.testing.assert_array_equal(results(alone, own, target), results(together, events, target))
     finally:
-        compiled.set_threads(None)
+        thread_pool.set_threads(None)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -67,7 +67,7 @@ def test_disorder_within_the_open_interval_is_harmless_and_late_ticks_are_counte
     ticks = batch((50, 0, 100), (20, 1, 50), (10, 0, 101), (70, 0, 102), (59, 1, 51), (80, 1, 0), (81, 1, -3))
     sampled = Sampled([ticks], "1min", names="AY")
     np.testing.assert_array_equal(
-        np.concatenate([marks.price for marks in sampled.marks]), [[100, 50], [102, np.nan]]
+        np.concatenate([samples.price for samples in sampled.samples]), [[100, 50], [102, np.nan]]
     )
     assert (sampled.count("late ticks"), sampled.count("negative")) == (2, 2)
 
@@ -76,15 +76,15 @@ def test_advancing_closes_an_interval_only_at_its_end():
     sampler = Sampler(Sampling.parse("1min", "day"), 1)
     list(sampler.push(batch((10, 0, 100))))
     assert sampler.advance(START + MINUTE - 1) == []
-    (marks,) = sampler.advance(START + MINUTE)
-    assert (marks.end.tolist(), marks.until) == ([START + MINUTE], START + MINUTE)
+    (samples,) = sampler.advance(START + MINUTE)
+    assert (samples.end.tolist(), samples.until) == ([START + MINUTE], START + MINUTE)
     assert len(sampler.advance(START + 10**6 * MINUTE)[0]) == 0
 
 
 def test_a_print_between_grid_points_is_counted_and_never_sampled():
     sampled = Sampled([batch((1, 0, 100), (2, 0, 1000), (3, 0, 100.1), (4, 1, 5))], "1min", names="AY")
     assert sampled.count("isolated") == 1
-    assert sampled.marks[-1].price.tolist() == [[100.1, 5]]
+    assert sampled.samples[-1].price.tolist() == [[100.1, 5]]
 
 
 def test_a_batch_of_many_intervals_comes_in_bounded_pieces():
@@ -97,7 +97,7 @@ def test_a_batch_of_many_intervals_comes_in_bounded_pieces():
 
 def test_stamps_at_the_ends_of_the_range_do_not_stop_it():
     ticks = TickBatch(np.array([-(2**63), START, 2**63 - 1, START + 1]), np.zeros(4, np.int32), np.ones(4))
-    assert len(Sampled([ticks], "1min", names="AY").marks[-1]) == 1
+    assert len(Sampled([ticks], "1min", names="AY").samples[-1]) == 1
 
 
 def test_a_calendar_knows_holidays_half_days_and_clock_changes():

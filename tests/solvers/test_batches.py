@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ted_stream import compiled
+from ted_stream import threads as thread_pool
 from ted_stream.errors import InputError
 from ted_stream.solvers import clime, highs, paths, simplex, solve_paths
 from ted_stream.solvers.status import CAPPED, FAILED, SOLVED
@@ -24,7 +24,7 @@ def assert_same(left, right, chosen=slice(None)):
 def test_any_number_of_threads_gives_the_same_bits(gram, monkeypatch):
     answers = []
     for count in (1, 2, 5):
-        monkeypatch.setattr(compiled, "_threads", count)
+        monkeypatch.setattr(thread_pool, "_threads", count)
         answers.append(solve_paths(gram, np.eye(70), LEVELS))
     assert_same(answers[0], answers[1])
     assert_same(answers[0], answers[2])

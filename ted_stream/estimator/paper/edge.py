@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
+from ted_stream.threads import parallel_for
 
 TOLERANCE = 1e-9
 
@@ -36,7 +37,7 @@ def edge_columns(gram: Floats, level: float) -> tuple[Floats, Bools]:
 
     order = qr(span.T, mode="r", pivoting=True)[1].astype(np.int64)
     tableau = np.ascontiguousarray(np.linalg.solve(span[order[:rank]].T, span[order[rank:]].T).T)
-    spread(
+    parallel_for(
         partial(_solve, tableau, order, beyond, products, sums), len(beyond), seconds=p * p * rank**2 * 1e-9
     )
 

@@ -16,8 +16,8 @@ def apply_threshold(beta: Floats, levels: Floats, soft: bool) -> Floats:
 def standard_units(windows: Sequence[tuple[Floats, Floats]]) -> Floats:
     """The beta (p,) that is 1 between standardised columns, from windows of x (k, p) and y (k,) with NaN."""
     x, y = (np.concatenate(part) for part in zip(*windows, strict=True))
-    spread_x, spread_y = _spread(x), _spread(y[:, None])
-    units: Floats = np.divide(spread_y, spread_x, out=np.zeros_like(spread_x), where=spread_x > 0)
+    deviation_x, deviation_y = _deviation(x), _deviation(y[:, None])
+    units: Floats = np.divide(deviation_y, deviation_x, out=np.zeros_like(deviation_x), where=deviation_x > 0)
     return units
 
 
@@ -37,8 +37,8 @@ def choose_level(
     return first_best(loss / variation)
 
 
-def _spread(increments: Floats) -> Floats:
+def _deviation(increments: Floats) -> Floats:
     present = np.maximum((~np.isnan(increments)).sum(axis=0), 1)
     centred = increments - np.nansum(increments, axis=0) / present
-    spread: Floats = np.sqrt(np.nansum(centred**2, axis=0) / present)
-    return spread
+    deviation: Floats = np.sqrt(np.nansum(centred**2, axis=0) / present)
+    return deviation

@@ -49,8 +49,8 @@ class WindowSteps:
         """The precision matrix of the standardised factors, which all targets share."""
         rows, _ = standardise(self.covariance.tame(x))
         gram = self.covariance.moments(rows)
-        spread = np.sqrt(np.maximum(np.diag(gram), 1e-12))  # 1, except under a user's covariance
-        scaling = np.outer(spread, spread)
+        deviation = np.sqrt(np.maximum(np.diag(gram), 1e-12))  # 1, except under a user's covariance
+        scaling = np.outer(deviation, deviation)
         omega: Floats = self.precision.estimate(gram / scaling, len(x) / overlap, period, counts) / scaling
         return omega
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ted_stream.arrays import Floats
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
+from ted_stream.threads import parallel_for
 
 BAND = 32  # rows of a matrix that stay in cache while every target uses them
 
@@ -26,7 +27,9 @@ def each_times(vectors: Floats, matrix: Floats) -> Floats:
     """vectors (T, m) @ matrix (m, p). Unlike BLAS, it rounds a row the same way whatever the other rows are."""
     vectors, matrix = np.ascontiguousarray(vectors), np.ascontiguousarray(matrix)
     product = np.zeros((len(vectors), matrix.shape[1]))
-    spread(lambda start, stop: _accumulate(vectors[start:stop], matrix, product[start:stop]), len(vectors))
+    parallel_for(
+        lambda start, stop: _accumulate(vectors[start:stop], matrix, product[start:stop]), len(vectors)
+    )
     return product
 
 

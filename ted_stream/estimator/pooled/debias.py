@@ -3,16 +3,17 @@
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
 from ted_stream.estimator.pooled.algebra import add_multiple, dot
 from ted_stream.estimator.pooled.local import LocalFits
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
+    median_abs,
     orthonormalise,
     project_out,
-    ranked,
 )
 from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.threads import parallel_for
 
 # A factor's divisor is kept above this share of its expected value: a window in which the factor had
 # little movement of its own then leans on the pilot instead of adding a wild estimate to the integral.
@@ -44,7 +45,7 @@ def debias(rows: Rows, fits: LocalFits, columns: Floats, bounce: Floats) -> tupl
                 x, blends, exposure, active, keep, residual, fits.rounding[t], trust, beta[t], variance[t]
             )
 
-    spread(work, len(fitted))
+    parallel_for(work, len(fitted))
     return beta, variance
 
 
@@ -152,4 +153,4 @@ def _typical(values: Floats, among: Bools) -> float:
     for j in range(len(sample)):
         sample[j] &= j % max(len(sample) // 100, 1) == 0
         found |= sample[j]
-    return ranked(values, sample, 0) if found else 1.0
+    return median_abs(values, sample, 0) if found else 1.0

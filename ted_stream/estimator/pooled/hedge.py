@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
 from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, ridge_inverse
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
-from ted_stream.estimator.pooled.regression import ranked
+from ted_stream.estimator.pooled.regression import median_abs
 from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.threads import parallel_for
 
 # Ridge fits, with penalties in units of factors / rows. A penalty of 1 suits a target whose factors
 # explain about half of it. Each is fitted twice: shrunk towards zero, and towards the Dantzig fit.
@@ -43,7 +44,7 @@ class Hedge:
                 scored = _score(y[t] - self._candidates[t] @ x.T, y[t], self._errors[t])
                 self._scored[t] = SCORE_DECAY * self._scored[t] + scored
 
-        spread(work, len(targets))
+        parallel_for(work, len(targets))
 
     def renew(
         self, moments: Moments, pilot: Floats, path: Floats, local: Floats, fitted: Bools, gone: Bools
@@ -63,7 +64,7 @@ class Hedge:
             for t in range(start, stop):
                 blend[t] = _weights(self._errors[t], self._scored[t]) @ self._candidates[t]
 
-        spread(work, len(blend))
+        parallel_for(work, len(blend))
         self.held = np.where(ready[:, None], moments.without(blend, gone), np.nan)
 
     def state(self) -> State:
@@ -96,7 +97,7 @@ def _score(errors: Floats, y: Floats, products: Floats) -> int:
             moved[i], count = y[i] != 0, count + 1
             for a in range(len(errors)):
                 size[i] += abs(errors[a, i])
-    limit = LARGEST_ERROR * ranked(size, moved, 0)
+    limit = LARGEST_ERROR * median_abs(size, moved, 0)
     for i in range(len(y)):
         for a in range(len(errors)):
             errors[a, i] = errors[a, i] * min(1.0, limit / size[i]) if size[i] > 0 else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
 from ted_stream.estimator.method import count_trouble
 from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times
 from ted_stream.estimator.pooled.regression import (
@@ -19,6 +19,7 @@ from ted_stream.estimator.pooled.regression import (
 )
 from ted_stream.estimator.pooled.rows import MEAN_ABSOLUTE_NORMAL, Rows
 from ted_stream.solvers import solve_paths
+from ted_stream.threads import parallel_for
 
 FEWEST_ROWS = 4
 # Each refitted factor costs a degree of freedom, but one that is not refitted passes the pilot's error to
@@ -102,7 +103,7 @@ def fit_locally(
 
     waiting = np.flatnonzero(fits.fitted)
     while len(waiting):
-        spread(refit, len(waiting))
+        parallel_for(refit, len(waiting))
         free_rows = fits.keep[waiting].sum(axis=1) - fits.size[waiting]
         risk = np.maximum(NEWCOMER_RISK, novelty[waiting] ** 2)
         level = _chance_correlation(free_rows, risk / max(eligible.sum(), 1))

@@ -81,8 +81,8 @@ class PooledMethod:
             x, y = preaverage(x, blocks), preaverage(y, blocks)
         moments, counts = self._moments, Counter[str]()
 
-        rows, makeweights = moments.impute(self._leveller.level(x, y))
-        moments.add_factors(rows, makeweights, self._blocks(self._window))
+        rows, variance_rows = moments.impute(self._leveller.level(x, y))
+        moments.add_factors(rows, variance_rows, self._blocks(self._window))
         columns = self._precision.renew(moments, len(x), counts)
         novelty = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(

@@ -76,8 +76,8 @@ class Moments:
             expected = -(rows.truncated[where] * inverse) @ precision[:, gone] @ covariance
             filled[np.ix_(where, gone)] = expected / inverse[gone]
             lacking[gone] += len(where) * np.maximum(np.diagonal(covariance) - ridge, 0) / inverse[gone] ** 2
-        makeweights = np.diag(np.sqrt(lacking))[lacking > 0]
-        return replace(rows, x=rows.x + filled, truncated=rows.truncated + filled), makeweights
+        variance_rows = np.diag(np.sqrt(lacking))[lacking > 0]
+        return replace(rows, x=rows.x + filled, truncated=rows.truncated + filled), variance_rows
 
     def without(self, betas: Floats, gone: Bools) -> Floats:
         """`betas` (T, p), with the weight on `gone` factors moved to their best replacements."""
@@ -89,9 +89,9 @@ class Moments:
             betas = betas + each_times(betas[:, moved] / inverse[moved], blend * inverse)
         return np.where(gone, 0.0, betas)
 
-    def add_factors(self, rows: Rows, makeweights: Floats, window: int) -> None:
+    def add_factors(self, rows: Rows, variance_rows: Floats, window: int) -> None:
         """Pool a window's x. `add_targets` must follow."""
-        x, count = np.concatenate([rows.truncated, makeweights]), len(rows.x)
+        x, count = np.concatenate([rows.truncated, variance_rows]), len(rows.x)
         span = MEMORIES * max(self._memory * window, ROWS_PER_FACTOR * x.shape[1])
         self._decay = np.exp(-count / span)
         self._added = x.T @ x

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import kernel, spread
+from ted_stream.compiled import kernel
 from ted_stream.estimator.method import count_trouble
 from ted_stream.estimator.pooled.algebra import add_multiple
 from ted_stream.estimator.pooled.moments import Standardised
 from ted_stream.estimator.pooled.regression import COLLINEAR
 from ted_stream.solvers import solve_paths
+from ted_stream.threads import parallel_for
 
 # Levels of the path, as shares of the largest covariance with the target.
 LEVELS = np.array([0.1, 0.03, 0.01, 0.001])
@@ -51,7 +52,7 @@ def fit_pilots(
                     main.gram, main.cross[t], square[t], main.rows, hurdle, chosen, most, pilot[t]
                 )
 
-    spread(work, len(pilot))
+    parallel_for(work, len(pilot))
     return pilot, path
 
 

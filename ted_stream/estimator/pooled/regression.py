@@ -60,7 +60,7 @@ def weighted_fit(x: Floats, active: Ints, response: Floats, weight: Floats) -> t
 
 
 @kernel
-def ranked(values: Floats, among: Bools, skip: int) -> float:
+def median_abs(values: Floats, among: Bools, skip: int) -> float:
     """The median of |values| in `among`, leaving out the `skip` smallest; 0 if there are none."""
     sizes, count = np.empty(len(values)), 0
     for i in range(len(values)):
@@ -76,18 +76,18 @@ def ranked(values: Floats, among: Bools, skip: int) -> float:
 @kernel
 def _bounded_leverage(x: Floats, active: Ints, usable: Bools) -> Floats:
     """Row weights (k,) that keep a lone move of one factor from fitting itself (Mallows' weights)."""
-    say = np.zeros(len(usable))
-    for i in range(len(say)):
-        say[i] = usable[i]
-    basis = orthonormalise(x, active, say)[0]
-    most = LEVERAGE * len(active) / max(dot(say, say) - len(active), 1.0)
-    for i in range(len(say)):
+    weight = np.zeros(len(usable))
+    for i in range(len(weight)):
+        weight[i] = usable[i]
+    basis = orthonormalise(x, active, weight)[0]
+    most = LEVERAGE * len(active) / max(dot(weight, weight) - len(active), 1.0)
+    for i in range(len(weight)):
         leverage = 0.0
         for a in range(len(active)):
             leverage += basis[a, i] ** 2
         if leverage > most * (1 - leverage):
-            say[i] *= max(most * (1 - leverage) / leverage, 0.01)
-    return say
+            weight[i] *= max(most * (1 - leverage) / leverage, 0.01)
+    return weight
 
 
 @kernel
@@ -109,13 +109,13 @@ def find_inliers(
     target `moved`, as a thin target's zeros would make every trade an outlier, and skips the m residuals
     that m coefficients can zero.
     """
-    residual, say = start, _bounded_leverage(x, active, usable)
+    residual, weight = start, _bounded_leverage(x, active, usable)
     for _ in range(ROBUST_STEPS):
-        width = WIDTH * max(ranked(residual, moved, len(active) // 2) / MEDIAN_ABSOLUTE_NORMAL, rounding)
+        width = WIDTH * max(median_abs(residual, moved, len(active) // 2) / MEDIAN_ABSOLUTE_NORMAL, rounding)
         for i in range(len(keep)):
-            keep[i] = say[i] / (1 + (residual[i] / width) ** 2)
+            keep[i] = weight[i] / (1 + (residual[i] / width) ** 2)
         residual = weighted_fit(x, active, response, keep)[1]
-    scale = ranked(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
+    scale = median_abs(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
     luckiest = 1 + 16 / max(len(keep) - len(active), 1)
     limit = OUTLIER_LEVEL * max(scale, min(SCALE_FLOOR * recent, luckiest * scale), rounding)
     for i in range(len(keep)):

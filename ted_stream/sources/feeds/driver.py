@@ -58,7 +58,7 @@ class Sink(Protocol):
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """In seconds."""
 
     silence: float = 60.0  # without a message, in trading hours, before the connection counts as mute
@@ -81,17 +81,17 @@ class Driver:
         sink: Sink,
         health: Health,
         *,
-        say: Callable[[str], object],
+        inform: Callable[[str], object],
         warn: Callable[[str], object],
         is_open: Callable[[int], bool] = lambda _: True,
-        patience: Patience | None = None,
+        timeouts: Timeouts | None = None,
         backoff: Backoff | None = None,
     ) -> None:
         self._venue, self._address, self._sink, self._health = venue, address, sink, health
-        self._say, self._warn, self._is_open = say, warn, is_open
-        self._patience, self._backoff = patience or Patience(), backoff or Backoff()
+        self._inform, self._warn, self._is_open = inform, warn, is_open
+        self._timeouts, self._backoff = timeouts or Timeouts(), backoff or Backoff()
         self._name = f"{venue.name} at {address.shown}"
-        self._silence = self._patience.silence
+        self._silence = self._timeouts.silence
         self._listened = 0.0  # a clock that stands still while we are held up
         self._delivered = 0.0
         self._paused = False
@@ -121,7 +121,7 @@ class Driver:
                 farewell = error.rcvd if isinstance(error, ConnectionClosed) else None
                 orderly = farewell is not None and farewell.code == CloseCode.NORMAL_CLOSURE
                 if farewell and orderly and farewell.reason == END_OF_DATA:
-                    self._say(f"{self._name}: the data has ended")
+                    self._inform(f"{self._name}: the data has ended")
                     return
                 if is_oversized(error):
                     health.counts[OVERSIZED] += 1
@@ -154,7 +154,7 @@ class Driver:
         )
         assert isinstance(connection, BatchingConnection)
         self._health.connected, self._health.status = True, "connected"
-        self._say(f"connected to {self._name}")
+        self._inform(f"connected to {self._name}")
         outbox: asyncio.Queue[Message] = asyncio.Queue()
         for request in self._venue.greet(self._sink.since):
             outbox.put_nowait(request)
@@ -236,7 +236,7 @@ class Driver:
         if len(ticks):
             health.ticks += len(ticks)
             self._ticked[ticks.symbol] = True
-            self._silence = self._patience.silence
+            self._silence = self._timeouts.silence
             if self._lost_at is not None:
                 seconds, self._lost_at = monotonic() - self._lost_at, None
                 self._warn(
@@ -249,24 +249,24 @@ class Driver:
 
     async def _watch(self, connection: ClientConnection) -> None:
         """Raise ReconnectError when the link is dead or the server is mute. A closed market is neither."""
-        health, patience = self._health, self._patience
+        health, timeouts = self._health, self._timeouts
         messages, pong = health.messages, None
         heard = pinged = expected = opened = self._listened
         while True:
-            await asyncio.sleep(min(patience.ping, patience.silence, patience.first_tick, 4) / 4)
+            await asyncio.sleep(min(timeouts.ping, timeouts.silence, timeouts.first_tick, 4) / 4)
             now = self._listened
             if health.messages > messages:
                 messages, pong, health.status = health.messages, None, "connected"
                 heard = pinged = expected = now
-            if now - pinged > patience.ping:
+            if now - pinged > timeouts.ping:
                 if pong is not None and not pong.done():
-                    raise ReconnectError(f"no answer to a ping for {patience.ping:g} s")
+                    raise ReconnectError(f"no answer to a ping for {timeouts.ping:g} s")
                 pong, pinged = asyncio.ensure_future(await connection.ping()), now
                 pong.add_done_callback(lambda done: done.cancelled() or done.exception())
-            if self._venue.logging_in and now - heard > min(patience.ping, self._silence):
+            if self._venue.logging_in and now - heard > min(timeouts.ping, self._silence):
                 raise ReconnectError("no answer to the login")
             mute = now - expected > self._silence
-            roll_due = not self._roll_called and now - opened > patience.first_tick
+            roll_due = not self._roll_called and now - opened > timeouts.first_tick
             if not (mute or roll_due):
                 continue
             if await self._trading(now - (expected if mute else opened)):

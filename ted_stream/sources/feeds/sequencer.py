@@ -123,8 +123,8 @@ class Sequencer:
 
     def _mark_outage(self, time: int) -> None:
         time, count = max(time, self.until + 1), self._symbols
-        marks = TickBatch(np.full(count, time), np.arange(count, dtype=np.int32), np.full(count, OUTAGE))
-        self._held.append((time, marks))
+        samples = TickBatch(np.full(count, time), np.arange(count, dtype=np.int32), np.full(count, OUTAGE))
+        self._held.append((time, samples))
 
     def _release(self, until: int) -> TickBatch:
         due, held = [], []

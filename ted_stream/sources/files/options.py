@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.durations import parse_duration
-from ted_stream.sources.files.vendors import VENDORS
+from ted_stream.sources.files.vendors.catalogue import VENDORS
 
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 

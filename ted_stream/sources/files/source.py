@@ -16,14 +16,14 @@ from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.ticks import TickBatch
-from ted_stream.sources.files.columnar import frame_table
-from ted_stream.sources.files.formats import open_table
-from ted_stream.sources.files.inputs import Scratch, find_inputs
-from ted_stream.sources.files.ledger import Ledger, some
-from ted_stream.sources.files.loader import Loader
+from ted_stream.sources.files.cells.table import ahead
+from ted_stream.sources.files.formats.columnar import frame_table
+from ted_stream.sources.files.formats.inputs import Scratch, find_inputs
+from ted_stream.sources.files.formats.sniff import open_table
 from ted_stream.sources.files.options import ReadOptions
-from ted_stream.sources.files.spool import Spool, select
-from ted_stream.sources.files.table import ahead
+from ted_stream.sources.files.parse.loader import Loader
+from ted_stream.sources.files.parse.spool import Spool, select
+from ted_stream.sources.files.read_log import ReadLog, some
 
 DUPLICATES = "duplicate ticks dropped (same symbol, stamp and price)"
 
@@ -32,19 +32,19 @@ class TickSource:
     """The ticks of some files or of a frame. Made by `open_ticks`; close it, or use it in a `with`."""
 
     def __init__(
-        self, loader: Loader, spool: Spool, ledger: Ledger, paths: tuple[Path, ...], tz: str | None
+        self, loader: Loader, spool: Spool, read_log: ReadLog, paths: tuple[Path, ...], tz: str | None
     ) -> None:
         self._spool, self._covers = spool, loader.symbols.covers
         self.symbols, self._places = loader.symbols.finish(loader.keep_case)
         self.zone = tz or (min(loader.zones) if len(loader.zones) == 1 else None)
         if not tz and len(loader.zones) > 1:
-            ledger.note(
+            read_log.note(
                 f"The files are in different zones, {some(sorted(loader.zones))}, and are aligned in UTC."
             )
         self.paths = paths
         self.bars = loader.bars  # whether prices are the closes of bars
-        self.notes = ledger.notes
-        self.counts = dict(ledger.counts)  # kind: how many were dropped or mended
+        self.notes = read_log.notes
+        self.counts = dict(read_log.counts)  # kind: how many were dropped or mended
         self.readings = [loader.readings[rank] for rank in sorted(loader.readings)]
         self.fraction = 0.0  # of the ticks handed over
 
@@ -101,15 +101,15 @@ def open_ticks(
     saves temporary space; `.symbols` still lists them.
     """
     options = options or ReadOptions()
-    ledger, spool = Ledger(), Spool()
-    loader = Loader(options, only, ledger, spool)
+    read_log, spool = ReadLog(), Spool()
+    loader = Loader(options, only, read_log, spool)
     report = progress or (lambda _: None)
     try:
         with closing(Scratch()) as scratch:
             if _is_frame(data):
                 loader.load([functools.partial(frame_table, data)], [1], report)
-                return TickSource(loader, spool, ledger, (), options.tz)
-            inputs = find_inputs(_paths(data), scratch, ledger)
+                return TickSource(loader, spool, read_log, (), options.tz)
+            inputs = find_inputs(_paths(data), scratch, read_log)
             tables = [functools.partial(open_table, each, options, scratch) for each in inputs]
             loader.load(tables, [each.size for each in inputs], report)
             paths = (
@@ -117,7 +117,7 @@ def open_ticks(
                 for rank, each in enumerate(inputs)
                 if rank not in loader.outputs and not scratch.holds(each.path)
             )
-            return TickSource(loader, spool, ledger, tuple(dict.fromkeys(paths)), options.tz)
+            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)), options.tz)
     except BaseException:
         spool.close()
         raise

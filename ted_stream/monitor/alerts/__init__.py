@@ -1,7 +1,0 @@
-"""Alerts: `Detector` finds them in a stream's windows, and `Alerts` follows a run and delivers them."""
-
-from ted_stream.monitor.alerts.alert import Alert
-from ted_stream.monitor.alerts.detector import Detector
-from ted_stream.monitor.alerts.observer import Alerts
-
-__all__ = ["Alert", "Alerts", "Detector"]

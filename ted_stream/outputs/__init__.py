@@ -1,0 +1,1 @@
+"""What follows a run: tables, alerts and the dashboard."""

@@ -1,0 +1,121 @@
+"""Every test on a stream's windows, behind one call. No I/O and no wall clock."""
+
+import math
+from collections.abc import Hashable, Iterable
+from datetime import UTC, datetime, timedelta, tzinfo
+from numbers import Real
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError
+from ted_stream.estimator.events import WindowClosed
+from ted_stream.estimator.stream import Stream
+from ted_stream.outputs.alerts.alert import Alert, Finding
+from ted_stream.outputs.alerts.hedges import Hedges
+from ted_stream.outputs.alerts.levels import Levels
+from ted_stream.outputs.alerts.limits import WINDOWS, Limits
+from ted_stream.outputs.alerts.shifts import Shifts
+
+FALSE_ALARMS, MIN_SHIFT = 0.05, 0.1
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Detector:
+    """Turns the events of a `Stream` into alerts: `detector.update(stream.update(X, Y))`.
+
+    Parameters
+    ----------
+    stream
+        The stream whose events it will be given, each once and in order.
+    false_alarms
+        The most false shifts and entries to expect for a target in a period, over all its factors.
+    min_shift
+        The smallest change of a beta that is worth an alert.
+    limits
+        Bounds on betas, each as "TARGET:FACTOR=LOW..HIGH". A name may be `*`, and a bound left out.
+    min_r2
+        A floor for the hedge's R². An unusual fall raises an alert without one.
+    zone
+        The time zone in which alerts are dated.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        *,
+        false_alarms: float = FALSE_ALARMS,
+        min_shift: float = MIN_SHIFT,
+        limits: str | Iterable[str] = (),
+        min_r2: float | None = None,
+        zone: tzinfo = UTC,
+    ) -> None:
+        check_rules(false_alarms, min_shift, min_r2)
+        self._stream, self._zone = stream, zone
+        self._levels = Levels((len(stream.targets), len(stream.factors)))
+        self._shifts = Shifts(self._levels, false_alarms, min_shift)
+        self._limits = Limits([limits] if isinstance(limits, str) else limits, stream.factors, stream.targets)
+        self._hedges = Hedges(len(stream.targets), min_r2)
+        self._window = -1
+
+    @property
+    def breaches(self) -> list[tuple[Hashable, Hashable]]:
+        """The target and the factor of each beta that is beyond its limit now."""
+        return [
+            (self._stream.targets[row], self._stream.factors[column])
+            for row, column in self._limits.breaches()
+        ]
+
+    def update(self, events: Iterable[object]) -> list[Alert]:
+        """The alerts that these events raise. Windows that it has already seen are passed over."""
+        alerts = []
+        for window in events:
+            if isinstance(window, WindowClosed) and window.index > self._window:
+                alerts += [self._alert(finding, window) for finding in self._test(window)]
+        return alerts
+
+    def state(self) -> State:
+        """All that it has learnt and announced, for `restore`. Store it before the next update."""
+        parts = {name: getattr(self, f"_{name}").state() for name in _PARTS}
+        return parts | {"window": self._window}
+
+    def restore(self, state: State) -> None:
+        if state["levels"]["seen"].shape != self._levels.seen.shape:
+            raise InputError("this state is of a detector with other targets or factors")
+        for name in _PARTS:
+            getattr(self, f"_{name}").restore(state[name])
+        self._window = state["window"]
+
+    def _test(self, window: WindowClosed) -> list[Finding]:
+        if window.beta.shape != self._levels.seen.shape:
+            raise InputError("these events are of another stream than the detector's")
+        self._window = window.index
+        self._levels.add(window)
+        per_period = max(self._stream.period / self._stream.window, 1.0)
+        return [
+            *self._shifts.update(window.stop - window.start, per_period),
+            *self._limits.update(self._levels, self._shifts.inflation(WINDOWS)),
+            *self._hedges.update(window),
+        ]
+
+    def _alert(self, finding: Finding, window: WindowClosed) -> Alert:
+        named: State = finding._asdict() | {
+            "target": self._stream.targets[finding.target],
+            "factor": None if finding.factor is None else self._stream.factors[finding.factor],
+        }
+        time = None if window.time is None else moment(window.time, self._zone)
+        return Alert(time=time, window=window.index, **named)
+
+
+_PARTS = ("levels", "shifts", "limits", "hedges")
+
+
+def moment(nanoseconds: int, zone: tzinfo) -> datetime:
+    return (_EPOCH + timedelta(microseconds=nanoseconds // 1000)).astimezone(zone)
+
+
+def check_rules(false_alarms: float, min_shift: float, min_r2: float | None) -> None:
+    if not (isinstance(false_alarms, Real) and 0 < false_alarms < math.inf):
+        raise InputError(f"--false-alarms must be a number above 0, such as 0.05, not {false_alarms!r}")
+    if not (isinstance(min_shift, Real) and 0 <= min_shift < math.inf):
+        raise InputError(f"--min-shift must be a change of beta, 0 or more, not {min_shift!r}")
+    if min_r2 is not None and not (isinstance(min_r2, Real) and 0 <= min_r2 < 1):
+        raise InputError(f"--min-r2 must be at least 0 and below 1, not {min_r2!r}")

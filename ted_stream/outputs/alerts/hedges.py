@@ -1,0 +1,85 @@
+"""Hedges that stop working."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ted_stream.arrays import Floats, State
+from ted_stream.estimator.events import WindowClosed
+from ted_stream.outputs.alerts.alert import Finding
+
+RECENT, USUAL = 3, 24  # windows
+FEWEST_USUAL = 8
+SMALLEST_FALL = 0.1  # of R²
+DEVIATIONS = 3.0
+_RECOVERY = 0.25  # of the way from the floor to a perfect hedge
+
+
+class Hedges:
+    """Judges the share of each target's variation that its hedge leaves, window by window.
+
+    Medians are used throughout, so that one window with a jump is not a broken hedge.
+    """
+
+    def __init__(self, targets: int, min_r2: float | None) -> None:
+        self._floor = min_r2
+        self._left = np.full((targets, RECENT + USUAL), np.nan)  # newest first
+        self._fallen = np.full((targets, 2), np.nan)  # R² before and at a fall that still lasts
+        self._age = np.zeros(targets, np.int64)
+        self._below = np.full(targets, np.nan)  # R² when it went under the floor
+
+    def update(self, window: WindowClosed) -> Iterator[Finding]:
+        scored = np.flatnonzero((window.variation > 0) & np.isfinite(window.hedge_error))
+        share = np.maximum(window.hedge_error[scored] / window.variation[scored], 1e-12)
+        self._left[scored] = np.column_stack([share, self._left[scored, :-1]])
+        targets = scored[~np.isnan(self._left[scored, RECENT])]
+        recent, earlier = np.hsplit(self._left[targets], [RECENT])
+        left, usually = _medians(recent), _medians(earlier)
+        logs, count = np.log(earlier), (~np.isnan(earlier)).sum(axis=1)
+        squares = np.nansum((logs - (np.nansum(logs, axis=1) / count)[:, None]) ** 2, axis=1)
+        deviation = np.sqrt(squares / np.maximum(count - 1, 1))
+        unusual = (count >= FEWEST_USUAL) & (np.log(left / usually) > DEVIATIONS * deviation)
+        columns = targets.tolist(), (1 - usually).tolist(), (1 - left).tolist(), unusual.tolist()
+        for target, usual, now, rare in zip(*columns, strict=True):
+            yield from self._against_floor(target, usual, now)
+            yield from self._against_past(target, usual, now, rare)
+
+    def state(self) -> State:
+        return {name: getattr(self, f"_{name}") for name in ("left", "fallen", "age", "below", "floor")}
+
+    def restore(self, state: State) -> None:
+        self._left, self._fallen, self._age = (state[name].copy() for name in ("left", "fallen", "age"))
+        if state["floor"] == self._floor:
+            self._below = state["below"].copy()
+
+    def _against_floor(self, target: int, usual: float, now: float) -> Iterator[Finding]:
+        if self._floor is None:
+            return
+        was = float(self._below[target])
+        if math.isnan(was) and now < self._floor:
+            self._below[target] = now
+            yield Finding("hedge", target, None, usual if usual > now else None, now, limit=self._floor)
+        elif not math.isnan(was) and now > self._floor + _RECOVERY * min(1 - self._floor, 0.4):
+            self._below[target] = np.nan
+            yield Finding("hedge", target, None, was, now, limit=self._floor, resolved=True)
+
+    def _against_past(self, target: int, usual: float, now: float, rare: bool) -> Iterator[Finding]:
+        before, low = self._fallen[target].tolist()
+        if not math.isnan(before):
+            self._age[target] += 1
+            recovered = now > before - (before - low) / 3
+            # A fall that outlasts the history has become the usual level, from which it can fall again.
+            if recovered or self._age[target] > USUAL:
+                self._fallen[target] = np.nan
+            if recovered:
+                yield Finding("hedge", target, None, low, now, resolved=True)
+        elif rare and usual - max(now, 0.0) >= SMALLEST_FALL:
+            self._fallen[target], self._age[target] = (usual, now), 0
+            yield Finding("hedge", target, None, usual, now)
+
+
+def _medians(values: Floats) -> Floats:
+    """Of each row, leaving out NaN. np.nanmedian takes far longer."""
+    ordered, count, rows = np.sort(values), (~np.isnan(values)).sum(axis=1), np.arange(len(values))
+    return np.asarray((ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2)

@@ -1,0 +1,155 @@
+"""What the charts show, kept in bounded memory. One thread adds to it and any other reads its snapshots."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ted_stream.arrays import Floats, State
+from ted_stream.estimator.estimate import Estimate
+from ted_stream.estimator.events import WindowClosed
+from ted_stream.estimator.stream import Stream
+from ted_stream.pipeline.events import PeriodReport
+
+# Windows kept: as many as hold this many spot betas, within these bounds.
+MOST_BETAS, FEWEST_WINDOWS, MOST_WINDOWS = 5_000_000, 48, 2000
+MOST_PERIODS = 120
+
+Singles = NDArray[np.float32]
+
+
+class Window(NamedTuple):
+    time: int
+    period: int
+    opens: bool  # it is its period's first
+    rows: int
+    beta: Singles  # (targets, factors)
+    stderr: Singles
+    increments: Singles  # (targets, factors), or (1, factors) where the targets agree
+    hedge: Floats  # (2, targets): the squared error that the hedge left, and the target's variation
+
+
+class Period(NamedTuple):
+    number: int
+    start: float  # seconds since 1970
+    end: float
+    complete: bool
+    cells: NDArray[Any]  # flat positions in (targets, factors) of the betas that are not zero; NaN is not
+    beta: Singles
+    stderr: Singles
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The run as of one window. The lists are by target."""
+
+    windows: tuple[Window, ...] = ()
+    periods: tuple[Period, ...] = ()
+    windows_seen: int = 0
+    span: int = 1  # windows in a rolling estimate
+    expected: int = 1  # increments in the open period
+    rolling: list[Estimate] = field(default_factory=list)
+    so_far: list[Estimate] = field(default_factory=list)  # of the open period; empty if none is open
+    hedges: list[pd.Series] = field(default_factory=list)
+    hedge_r2: list[float] = field(default_factory=list)
+
+    @property
+    def time(self) -> int | None:
+        return self.windows[-1].time if self.windows else None
+
+
+class History:
+    def __init__(self, stream: Stream, rolling: int | None = None) -> None:
+        self._stream, self._rolling = stream, rolling
+        room = MOST_BETAS // (len(stream.targets) * len(stream.factors))
+        self._room = min(max(room, FEWEST_WINDOWS), MOST_WINDOWS)
+        self._windows: deque[Window] = deque()
+        self._periods: deque[Period] = deque(maxlen=MOST_PERIODS)
+        self._seen = 0
+        # A resumed stream brings its last windows, even if no dashboard has followed it before.
+        kept = [WindowClosed(**window) for window in stream.state()["windows"]]
+        for window in kept:
+            self.add_window(window)
+        if kept and kept[0].period == kept[-1].period:
+            self._windows[0] = self._windows[0]._replace(opens=len(kept) == len(self._windows))
+
+    @property
+    def _span(self) -> int:
+        return self._rolling or max(self._stream.period // self._stream.window, 1)
+
+    def add_window(self, event: WindowClosed) -> None:
+        increments = (
+            event.increments[:1] if (event.increments == event.increments[0]).all() else event.increments
+        )
+        with np.errstate(over="ignore"):
+            arrays = [each.astype(np.float32) for each in (event.beta, event.stderr, increments)]
+        opens = self._windows[-1].period != event.period if self._windows else event.index == 0
+        hedge = np.array([event.hedge_error, event.variation])
+        rows = event.stop - event.start
+        self._windows.append(
+            Window(event.time or 0, event.period, opens, rows, arrays[0], arrays[1], arrays[2], hedge)
+        )
+        # The rolling line needs a period's windows behind its first point.
+        while len(self._windows) > max(self._room, 2 * self._span):
+            self._windows.popleft()
+        self._seen = event.index + 1
+        self._drop_periods(event.period)
+
+    def add_period(self, report: PeriodReport) -> None:
+        self._drop_periods(report.index)
+        cells = np.flatnonzero(report.beta).astype(np.uint32)
+        beta, stderr = (each.ravel()[cells].astype(np.float32) for each in (report.beta, report.stderr))
+        start, end = report.start.timestamp(), report.end.timestamp()
+        self._periods.append(Period(report.index, start, end, report.complete, cells, beta, stderr))
+
+    def snapshot(self) -> Snapshot:
+        """Call it on the estimating thread, while the stream stands at the last event."""
+        stream, windows, periods = self._stream, tuple(self._windows), tuple(self._periods)
+        span = self._span
+        still_open = bool(windows) and not (periods and periods[-1].number >= windows[-1].period)
+        return Snapshot(
+            windows=windows,
+            periods=periods,
+            windows_seen=self._seen,
+            span=span,
+            expected=stream.period,
+            rolling=[stream.rolling(target) for target in stream.targets],
+            so_far=[stream.estimate(target) for target in stream.targets if still_open],
+            hedges=[stream.hedge(target) for target in stream.targets],
+            hedge_r2=[stream.hedge_r2(target, span) for target in stream.targets],
+        )
+
+    def state(self) -> State:
+        """Windows are stacked, since a saved state pays for each array."""
+        windows = list(self._windows)
+        columns = {name: [getattr(window, name) for window in windows] for name in Window._fields}
+        stacked = {name: np.concatenate(columns[name]) for name in _ARRAYS if windows}
+        return {
+            "windows": columns | stacked,
+            "increment_rows": [len(window.increments) for window in windows],
+            "periods": [list(period) for period in self._periods],
+            "seen": self._seen,
+        }
+
+    def restore(self, state: State) -> None:
+        columns, rows = dict(state["windows"]), state["increment_rows"]
+        if rows and state["seen"] == self._seen:  # or else the run has gone on without a dashboard
+            for name in _ARRAYS:
+                cuts = np.cumsum(rows[:-1], dtype=int) if name == "increments" else len(rows)
+                columns[name] = [part.copy() for part in np.split(columns[name], cuts)]
+            self._windows.clear()
+            self._windows.extend(
+                map(Window._make, zip(*(columns[name] for name in Window._fields), strict=True))
+            )
+        self._periods.extend(map(Period._make, state["periods"]))
+
+    def _drop_periods(self, first: int) -> None:
+        """A period reported provisionally, at the end of an earlier run's input, has since gone on."""
+        while self._periods and self._periods[-1].number >= first:
+            self._periods.pop()
+
+
+_ARRAYS = ("beta", "stderr", "increments", "hedge")

@@ -1,0 +1,1 @@
+"""From ticks to events: settings, the monitor, replays, live runs and their state."""

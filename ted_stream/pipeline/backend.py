@@ -1,0 +1,115 @@
+"""Taking a `Stream` through the steps of a timeline."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError
+from ted_stream.estimator.events import PeriodClosed, WindowClosed
+from ted_stream.estimator.stream import Stream
+from ted_stream.market.increments import Increments
+from ted_stream.market.periods import Expect, PeriodEnd, Step
+from ted_stream.market.sampling import FEWEST_INCREMENTS
+from ted_stream.pipeline.events import PeriodReport
+from ted_stream.pipeline.settings import Settings
+
+
+class Backend(Protocol):
+    """Where the estimating is done: in this process, or on a cluster."""
+
+    @property
+    def stream(self) -> Stream | None: ...
+
+    @property
+    def window(self) -> int: ...
+
+    @property
+    def counts(self) -> dict[str, int]: ...
+
+    def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
+        """Take the steps, pausing at each event, which comes with the time at which it became known."""
+
+    def state(self) -> State: ...
+
+
+class LocalBackend:
+    def __init__(self, settings: Settings, state: State | None = None) -> None:
+        self._settings = settings
+        if state is None:
+            self.stream = _new_stream(settings)
+        elif "stream" in state:
+            self.stream = Stream.from_state(state["stream"])
+        else:
+            raise InputError("this state was made by replay --cluster, and only that can carry it on")
+
+    @property
+    def window(self) -> int:
+        return self.stream.window
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self.stream.counts
+
+    def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
+        for step in steps:
+            if isinstance(step, Expect):
+                self.stream.resize(step.rows, self._settings.window)
+            elif isinstance(step, Increments):
+                yield from self._take(step)
+            else:
+                for event in self.stream.end_period(step.complete):
+                    told = _report(event, step, self._settings) if isinstance(event, PeriodClosed) else event
+                    yield step.due, told
+
+    def state(self) -> State:
+        return {"stream": self.stream.state()}
+
+    def _take(self, increments: Increments) -> Iterator[tuple[int, WindowClosed]]:
+        stream, factors = self.stream, len(self._settings.factors)
+        while len(increments):
+            room = max(stream.window - stream.pending, 1)
+            rows, increments = increments[:room], increments[room:]
+            for event in stream.update(rows.values[:, :factors], rows.values[:, factors:], rows.end):
+                assert isinstance(event, WindowClosed)
+                yield int(rows.end[-1]), event
+
+
+def _new_stream(settings: Settings) -> Stream:
+    """A stream that waits to be told its period's length."""
+    period = settings.sampling.period
+    return Stream(
+        settings.factors,
+        settings.targets,
+        period if isinstance(period, int) else FEWEST_INCREMENTS,
+        settings.window,
+        settings.method,
+        missing="mask",
+        auto_close=False,
+        if_prices="ignore",  # these are increments by construction, and a false alarm would stop a live run
+        **settings.options,
+    )
+
+
+def _report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -> PeriodReport:
+    estimates = [closed.estimates[target] for target in settings.targets]
+    beta, debiased, stderr, increments = (
+        np.array([getattr(each, name).to_numpy() for each in estimates])
+        for name in ("beta", "debiased", "stderr", "increments")
+    )
+    local = settings.sampling.hours.local
+    return PeriodReport(
+        index=closed.index,
+        start=local(period.start),
+        end=local(period.end),
+        complete=period.complete,
+        factors=settings.factors,
+        targets=settings.targets,
+        beta=beta + 0.0,  # no negative zeros
+        debiased=debiased,
+        stderr=np.where(np.isinf(stderr), np.nan, stderr),  # a factor that never moved
+        increments=increments,
+        rows=closed.stop - closed.start,
+        estimates=closed.estimates,
+    )

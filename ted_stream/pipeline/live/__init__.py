@@ -1,0 +1,1 @@
+"""A feed through the pipeline, on threads."""

@@ -1,0 +1,284 @@
+"""A websocket feed through the pipeline that replay uses."""
+
+import asyncio
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError, Warn, log_warning, unknown_name
+from ted_stream.market.durations import SECOND, parse_duration
+from ted_stream.market.hours import ONE_DAY, Hours, find_calendar
+from ted_stream.market.sampling import Duration
+from ted_stream.outputs.tables.betas import as_frame
+from ted_stream.outputs.tables.files import GrowingTable
+from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.live.recording import Recording
+from ted_stream.pipeline.live.workers import LiveWorkers
+from ted_stream.pipeline.monitor import Monitor, Observer
+from ted_stream.pipeline.runner import Runner
+from ted_stream.pipeline.settings import Names, Settings
+from ted_stream.pipeline.summary import PeriodCounts, Summary
+from ted_stream.sources.feeds.address import Address
+from ted_stream.sources.feeds.driver import Driver, Timeouts, first_of
+from ted_stream.sources.feeds.health import Health
+from ted_stream.sources.feeds.venues import find_venue
+from ted_stream.storage.files import Location
+
+WILD = "ticks with a wild stamp dropped"
+
+_PERIODS_RETURNED = 1000
+_SILENCE_WITH_HEARTBEATS, _SILENCE_WITHOUT = 10.0, 60.0
+
+log_progress: Warn = logging.getLogger("ted_stream").info
+
+
+async def live(
+    feed: str,
+    targets: Names,
+    *,
+    factors: Names,
+    url: str | None = None,
+    every: Duration = "5min",
+    period: Duration | int = "month",
+    method: str = "pooled",
+    calendar: str | None = None,
+    tz: str | None = None,
+    out: Location | None = None,
+    state: Location | None = None,
+    record: Location | None = None,
+    periods: int | None = None,
+    stop: asyncio.Event | None = None,
+    observers: Mapping[str, Observer] | None = None,
+    health: Health | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate betas from a websocket feed, as `ted-stream live` does.
+
+    It ends after `periods`, when `stop` is set, or when the server says that its data has ended. Cancelling
+    it stops it as cleanly. Warnings go to the logger "ted_stream".
+
+    Parameters
+    ----------
+    feed, url
+        "binance", "coinbase", "kraken", "alpaca" or "json"; an address in place of the venue's.
+    targets, factors, every, period, method, calendar, tz, out, state
+        As for `replay`.
+    record
+        A CSV or JSON Lines file for the ticks.
+    periods
+        Return after this many complete periods.
+    stop
+        Set it to end the run.
+    observers
+        Followers of the run, told of each window and period on the thread that estimates.
+    health
+        Is kept up to date: call its `snapshot()` from any thread.
+    **options
+        Any other flag of the command, with underscores: `prices`, `lateness`, `silence`, `window`, ...
+
+    Returns
+    -------
+    The table that `replay` gives, for the last 1,000 periods at most.
+    """
+    feeding = {name: options.pop(name) for name in ("prices", "lateness", "silence") if name in options}
+    settings = Settings.parse(
+        targets=targets, factors=factors, every=every, period=period, method=method, calendar=calendar,
+        zone=tz, **options,
+    )  # fmt: skip
+    session = LiveSession(
+        settings, feed, url, out=out, state=state, record=record, periods=periods, **feeding
+    )
+    reports = _LatestReports()
+    summary = await session.follow({"frame": reports, **(observers or {})}, health or Health(), stop)
+    for warning in summary.warnings:
+        log_warning(warning)
+    frame = as_frame(list(reports.kept), session.settings.sampling.zone)
+    frame.attrs = {"counts": summary.counts | summary.estimator, "notes": summary.warnings}
+    return frame
+
+
+class LiveSession:
+    """A live run whose arguments have been checked. Nothing is opened until `follow`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        feed: str,
+        url: str | None = None,
+        *,
+        prices: str = "trades",
+        lateness: Duration = "2s",
+        silence: Duration | None = None,
+        out: Location | None = None,
+        state: Location | None = None,
+        record: Location | None = None,
+        periods: int | None = None,
+    ) -> None:
+        if prices not in ("trades", "quotes"):
+            raise unknown_name("kind of prices", prices, ("trades", "quotes"))
+        if periods is not None and (not isinstance(periods, Integral) or periods < 1):
+            raise InputError(f"--periods must be a whole number of at least 1, not {periods!r}")
+        kind, sampling = find_venue(feed), settings.sampling
+        self.settings, self._state = settings, state
+        self._address = Address(kind, url)
+        self._venue = partial(kind, quotes=prices == "quotes", keys=self._address.keys)
+        self._venue(settings.symbols)  # refuses what the venue would
+        self._calendar = sampling.calendar or kind.calendar
+        self._lateness = parse_duration(lateness, "--lateness")
+        if silence is not None:
+            self._timeouts = Timeouts(parse_duration(silence, "--silence") / SECOND)
+        elif kind.heartbeats:
+            self._timeouts = Timeouts(_SILENCE_WITH_HEARTBEATS)
+        else:  # it may send nothing but a bar for each interval
+            self._timeouts = Timeouts(
+                max(_SILENCE_WITHOUT, max(2 * sampling.every, sampling.gap_limit) / SECOND)
+            )
+        self._table = None if out is None else GrowingTable(out, resume=state is not None)
+        self._recording = None if record is None else Recording(record, [out] if out else [])
+        self._goal = _Goal(None if periods is None else int(periods))
+        self.ended = False  # the server's data did
+
+    @property
+    def wanted(self) -> int:
+        """The complete periods still to come."""
+        return self._goal.wanted
+
+    async def follow(
+        self,
+        observers: Mapping[str, Observer],
+        health: Health,
+        stop: asyncio.Event | None = None,
+        *,
+        inform: Warn = log_progress,
+        warn: Warn = log_warning,
+    ) -> Summary:
+        """Read on the event loop; sample and estimate on threads, which always finish before this returns."""
+        opened: Future[LiveWorkers] = Future()
+        opened.set_running_or_notify_cancel()
+        outcome = _in_thread(partial(self._work, observers, health, opened, inform, warn))
+        try:
+            either: list[asyncio.Future[Any]] = [outcome, asyncio.wrap_future(opened)]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+            if not outcome.done() and not opened.result().satisfied:
+                reading = self._read(opened.result(), health, inform, warn)
+                await first_of(reading, (stop or asyncio.Event()).wait(), asyncio.wait([outcome]))
+        finally:
+            opened.add_done_callback(lambda done: done.result().close(ended=self.ended))
+            summary = await asyncio.shield(outcome)
+        counts = {kind: count for kind, count in health.counts.items() if count}
+        counts |= {WILD: health.wild, "outages": health.outages, "reconnections": health.reconnects}
+        return replace(summary, counts=summary.counts | counts)
+
+    async def _read(self, workers: LiveWorkers, health: Health, inform: Warn, warn: Warn) -> None:
+        venue = self._venue(self.settings.symbols, zone=self.settings.sampling.hours.zone)
+        await Driver(
+            venue, self._address, workers, health,
+            inform=inform, warn=warn, is_open=partial(_is_open, self._calendar), timeouts=self._timeouts,
+        ).run()  # fmt: skip
+        self.ended = True
+
+    def _work(
+        self,
+        observers: Mapping[str, Observer],
+        health: Health,
+        opened: Future[LiveWorkers],
+        inform: Warn,
+        warn: Warn,
+    ) -> Summary:
+        period_counts, goal = PeriodCounts(), self._goal
+        observers = {"tally": period_counts, "goal": goal, **observers}
+        if self._table is not None:
+            observers = {"out": self._table, **observers}
+        with Runner(self.settings, observers, self._state, warn=warn) as run, ExitStack() as stack:
+            self.settings = run.settings  # as saved: the order of the symbols, and perhaps the zone
+            if goal.saved_goal != goal.periods:
+                run.checkpoint()  # so that the periods in the journal are known to count for this goal
+            if self._recording is not None:
+                self._recording.open(run.settings.symbols)
+                stack.callback(self._recording.close)
+            wanted = None if goal.periods is None else lambda: goal.wanted
+            workers = LiveWorkers(run, self._lateness, health, warn, self._recording, wanted)
+            if workers.since is not None:
+                moment = run.settings.sampling.hours.local(workers.since).isoformat()
+                done = (
+                    f", with {goal.count:,} of {goal.periods:,} periods done"
+                    if goal.periods and goal.count
+                    else ""
+                )
+                inform(f"carrying on from {moment}{done}; earlier ticks are skipped")
+            opened.set_result(workers)
+            workers.work()
+            if not workers.satisfied:
+                run.finish()
+            goal.over = goal.wanted <= 0 or self.ended
+            return Summary.of(run.monitor.timeline, run.counts, run.monitor.backend.counts, period_counts)
+
+
+def _in_thread(work: Callable[[], Summary]) -> "asyncio.Future[Summary]":
+    """Unlike asyncio.to_thread, this takes no place in the loop's pool for weeks, and lets Python exit."""
+    outcome: Future[Summary] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="ted-stream estimator", daemon=True).start()
+    return asyncio.wrap_future(outcome)
+
+
+def _is_open(calendar: str | None, time: int) -> bool:
+    if calendar is None:
+        return True
+    hours = Hours(find_calendar(calendar)[1], calendar)
+    today = hours.local(time).date()
+    opens, closes = hours.sessions(today - ONE_DAY, today + ONE_DAY)
+    return bool(((opens <= time) & (time <= closes)).any())
+
+
+class _Goal(Observer):
+    """Progress towards `--periods`. A run that was killed or stopped short hands it on to the same command."""
+
+    def __init__(self, periods: int | None) -> None:
+        self.periods, self.count = periods, 0
+        self.saved_goal: int | None = None
+        self.over = False
+
+    @property
+    def wanted(self) -> int:
+        return 0 if self.periods is None else self.periods - self.count
+
+    def attach(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, PeriodReport) and event.complete and not event.repeated:
+            self.count += self.saved_goal == self.periods or not self._monitor.recovering
+
+    def state(self) -> State:
+        return {} if self.over or self.periods is None else {"periods": self.periods, "count": self.count}
+
+    def restore(self, state: State) -> None:
+        self.saved_goal = state["periods"]
+        self.count = state["count"] if self.saved_goal == self.periods else 0
+
+
+class _LatestReports(Observer):
+    def __init__(self) -> None:
+        self.kept: deque[PeriodReport] = deque(maxlen=_PERIODS_RETURNED)
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, PeriodReport) and (event.provisional or not event.repeated):
+            self.kept.append(replace(event, estimates={}))

@@ -1,0 +1,228 @@
+"""The two threads behind a live run's reader: one samples and journals, the other estimates."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from itertools import chain
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ted_stream.errors import Warn
+from ted_stream.market.periods import PeriodEnd
+from ted_stream.market.sampler import Samples
+from ted_stream.market.ticks import TickBatch
+from ted_stream.pipeline.live.recording import Recording
+from ted_stream.pipeline.runner import Runner
+from ted_stream.sources.feeds.driver import Delivery
+from ted_stream.sources.feeds.health import Health
+from ted_stream.sources.feeds.sequencer import Sequencer, join, select
+
+Item = TypeVar("Item")
+
+_WAITING_TICKS = 1 << 20  # 20 MB
+_WAITING_PRICES = 1 << 21  # 19 MB
+_OVERHEAD = 64  # what an item costs however little it holds, in ticks or prices
+
+
+class BoundedQueue(Generic[Item]):
+    """A queue between two threads, bounded by the sizes of its items. They count until they are `done`."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._load = capacity, 0
+        self._items: deque[tuple[Item, int]] = deque()
+        self._changed = threading.Condition()
+        self._closed = False
+
+    @property
+    def full(self) -> bool:
+        return self._load >= self._capacity
+
+    def put(self, item: Item, size: int) -> None:
+        with self._changed:
+            self._items.append((item, size + _OVERHEAD))
+            self._load += size + _OVERHEAD
+            self._changed.notify_all()
+
+    def peek(self) -> list[Item]:
+        """All that waits, once there is any; nothing once the lane is closed and empty."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._items or self._closed)
+            return [item for item, _ in self._items]
+
+    def done(self, count: int) -> None:
+        with self._changed:
+            self._load -= sum(self._items.popleft()[1] for _ in range(count))
+            self._changed.notify_all()
+
+    def wait(self, *, until_empty: bool = False) -> None:
+        """Wait for room, unless the lane is closed."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._closed or not (self._items if until_empty else self.full))
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+
+class LiveWorkers:
+    """The driver's sink. `work` takes its deliveries through the run, on the calling thread and one more.
+
+    With `wanted`, which says how many more complete periods are asked for, nothing beyond the last of them
+    is sampled, journalled or recorded.
+    """
+
+    def __init__(
+        self,
+        run: Runner,
+        lateness: int,
+        health: Health,
+        warn: Warn,
+        recording: Recording | None = None,
+        wanted: Callable[[], int] | None = None,
+    ) -> None:
+        self._run, self._health, self._warn = run, health, warn
+        self._recording, self._wanted = recording, wanted
+        self._deliveries: BoundedQueue[Delivery] = BoundedQueue(_WAITING_TICKS)
+        self._samples: BoundedQueue[Samples] = BoundedQueue(_WAITING_PRICES)
+        self._failure: BaseException | None = None
+        self._ended = False
+        self._sampled = self._estimated = 0
+        self._next_warning = {"late": 100, "wild": 1}
+        if recording is not None and run.resumed is not None:
+            for ticks in recording.after(run.resumed):
+                run.push(ticks)
+        self.since = None if run.resumed is None else run.sampler.until
+        latest = max(run.sampler.until, int(run.sampler.state()["quotes"]["time"].max()))
+        joins_by = latest + run.settings.sampling.every
+        self._sequencer = Sequencer(
+            len(run.settings.symbols), lateness, resumed=self.since, joins_by=joins_by
+        )
+        self._lookahead = None if wanted is None else _PeriodLookahead(run)
+        self._to_go = 0 if wanted is None else wanted()
+        self.satisfied = wanted is not None and self._to_go <= 0
+
+    @property
+    def full(self) -> bool:
+        return self._deliveries.full
+
+    def put(self, delivery: Delivery) -> None:
+        self._deliveries.put(delivery, len(delivery.ticks))
+
+    def close(self, *, ended: bool = False) -> None:
+        """No more will be delivered. `ended` says that the feed's data has run out."""
+        self._ended = ended
+        self._deliveries.close()
+
+    def work(self) -> None:
+        """Returns once closed or satisfied, with every sampled interval estimated."""
+        sampling = threading.Thread(target=self._sample_all, name="ted-stream sampler", daemon=True)
+        sampling.start()
+        try:
+            while waiting := self._samples.peek():
+                for samples in waiting:
+                    self._run.estimate(samples)
+                    self._estimated += len(samples)
+                    self._health.queue = self._sampled - self._estimated
+                    self._samples.done(1)
+        except BaseException as error:
+            self._failure = error
+            self._samples.close()
+            self._deliveries.close()
+        sampling.join()
+        if self._failure is not None:
+            raise self._failure
+
+    def _sample_all(self) -> None:
+        sequencer = self._sequencer
+        try:
+            while not (self.satisfied or self._failure) and (deliveries := self._deliveries.peek()):
+                self._sequence(deliveries)
+                self._sample(sequencer.release(), sequencer.until)
+                self._deliveries.done(len(deliveries))
+                self._report()
+            if not (self.satisfied or self._failure):
+                self._sample(sequencer.drain(ended=self._ended), sequencer.until)
+                self._report()
+        except BaseException as error:
+            self._failure = self._failure or error
+        finally:
+            self._samples.close()
+
+    def _sequence(self, deliveries: list[Delivery]) -> None:
+        """A backlog goes in as one batch. Wall time then counts for less, which can only delay a close."""
+        first = 0
+        for place, delivery in enumerate(deliveries, 1):
+            if delivery.lost or place == len(deliveries):
+                group, first = deliveries[first:place], place
+                self._sequencer.take(join([each.ticks for each in group]), sum(each.waited for each in group))
+            if delivery.lost:
+                self._sequencer.interrupt(broken=delivery.lost == "broken")
+
+    def _sample(self, ticks: TickBatch, until: int) -> None:
+        sampler = self._run.sampler
+        for due in self._lookahead.period_ends(ticks, until) if self._lookahead else ():
+            self._to_go -= 1
+            if self._to_go > 0:
+                continue
+            ticks = self._sample_until(ticks, due)
+            if sampler.until < due:  # the period ends inside an interval
+                ticks = self._sample_until(ticks, sampler.next_close)
+            self._samples.wait(until_empty=True)
+            if self._wanted and self._wanted() <= 0:
+                self.satisfied = True
+                return
+        self._push(ticks, until)
+
+    def _sample_until(self, ticks: TickBatch, time: int) -> TickBatch:
+        """Returns the ticks that are later."""
+        count = int(np.searchsorted(ticks.time, time, "right"))
+        self._push(select(ticks, slice(count)), time)
+        return select(ticks, slice(count, None))
+
+    def _push(self, ticks: TickBatch, until: int) -> None:
+        sampler = self._run.sampler
+        if len(ticks):
+            late = int(np.searchsorted(ticks.time, sampler.until, "right"))
+            overlap = int(np.searchsorted(ticks.time[:late], self._run.resumed or 0, "right"))
+            self._health.late += late - overlap
+            if self._recording is not None:
+                self._recording.write(select(ticks, slice(late, None)))
+            self._hand_on(sampler.push(ticks))
+        if until > sampler.until:
+            self._hand_on(sampler.advance(until))
+
+    def _hand_on(self, closed: Iterable[Samples]) -> None:
+        for samples in closed:
+            self._run.record(samples)
+            self.since = samples.until
+            self._sampled += len(samples)
+            self._samples.put(samples, samples.price.size)
+            self._samples.wait()
+
+    def _report(self) -> None:
+        health = self._health
+        health.time, health.wild = self._sequencer.now, self._sequencer.wild
+        health.queue = self._sampled - self._estimated
+        for kind, count, text in (
+            ("late", health.late, "came after their interval had closed; consider a longer --lateness"),
+            ("wild", health.wild, "bore a stamp far ahead of the others'"),
+        ):
+            if count >= self._next_warning[kind]:
+                self._next_warning[kind] = 10 ** len(str(count))
+                self._warn(f"{count:,} tick{'s' * (count > 1)} dropped so far that {text}")
+
+
+class _PeriodLookahead:
+    """Samples just ahead of a run, to tell where its periods will end."""
+
+    def __init__(self, run: Runner) -> None:
+        self._sampler, self._timeline = deepcopy(run.sampler), deepcopy(run.monitor.timeline)
+
+    def period_ends(self, ticks: TickBatch, until: int) -> list[int]:
+        closed = list(self._sampler.push(ticks))
+        closed += self._sampler.advance(until) if until > self._sampler.until else []
+        steps = (self._timeline.update(samples)[0] for samples in closed)
+        return [step.due for step in chain.from_iterable(steps) if isinstance(step, PeriodEnd)]

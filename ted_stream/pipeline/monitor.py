@@ -1,0 +1,139 @@
+"""The synchronous core that replay and live share: samples in, events out. No I/O and no wall clock."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
+from dataclasses import replace
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError
+from ted_stream.estimator.stream import Stream
+from ted_stream.market.increments import Notice
+from ted_stream.market.periods import Step
+from ted_stream.market.sampler import Samples
+from ted_stream.market.timeline import Timeline
+from ted_stream.pipeline.backend import Backend, LocalBackend
+from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.settings import Settings
+
+BackendFactory = Callable[[Settings, State | None], Backend]
+
+
+class Observer:
+    """Follows a monitor, on the thread that estimates. Override what you need."""
+
+    periods_only = False  # it needs neither windows nor the stream, so it can follow a cluster
+
+    def attach(self, monitor: "Monitor") -> None:
+        """Called first. `restore` follows if the checkpoint holds a state under this observer's name."""
+
+    def notify(self, event: Event) -> None:
+        """Events come in time order. On a window or period, `monitor.stream` stands right at its end."""
+
+    def close(self, failed: bool) -> None:
+        """The run is over; `failed` if by an error."""
+
+    def state(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None: ...
+
+
+class Monitor:
+    """The events, and their order, do not depend on how the samples are batched.
+
+    Attributes
+    ----------
+    stream, timeline
+        For reading, on the thread that calls `update`.
+    recovering
+        True while events are repeated that observers were told of before a crash. They should rebuild their
+        state from them, but not announce them again.
+    """
+
+    def __init__(
+        self, settings: Settings, state: State | None = None, backend: BackendFactory = LocalBackend
+    ) -> None:
+        self.settings, self._make_backend = settings, backend
+        self.timeline = Timeline(settings.sampling, settings.factors, settings.targets)
+        self.backend = backend(settings, state)
+        self.recovering = False
+        self.complete_periods = 0
+        self._previewed: list[int] | None = None  # index and rows of a period given as complete in advance
+        self._observers: dict[str, Observer] = {}
+        self._saved: dict[str, State] = {}
+        if state is not None:
+            self.timeline.restore(state["timeline"])
+            self.complete_periods, self._previewed = state["complete_periods"], state["previewed"]
+            self._saved = dict(state["observers"])
+
+    @property
+    def stream(self) -> Stream:
+        assert self.backend.stream is not None, "an observer that reads the stream is not periods_only"
+        return self.backend.stream
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """What was taken, dropped and masked since the first run, under plain plural phrases."""
+        return self.timeline.counts
+
+    def subscribe(self, name: str, observer: Observer) -> None:
+        if self.backend.stream is None and not observer.periods_only:
+            raise InputError(f"--cluster gives each period's betas only, so it cannot be used with {name}")
+        self._observers[name] = observer
+        observer.attach(self)
+        if saved := self._saved.pop(name, None):
+            observer.restore(saved)
+
+    def update(self, samples: Samples) -> int:
+        """Estimate from the samples and tell the observers. Returns the number of events."""
+        return self._tell(self._events(*self.timeline.update(samples)))
+
+    def finish(self, last: Iterable[Samples]) -> None:
+        """End the input with the sampler's last samples, and report the open period."""
+        for samples in last:
+            self.update(samples)
+        self._tell(self._events(self.timeline.periods.finish(), []))
+
+    def preview(self, last: Iterable[Samples]) -> dict[str, int]:
+        """Report what `finish` would, as provisional, leaving the period open. Returns its counts."""
+        twin = Monitor(self.settings, deepcopy(self._own_state() | {"observers": {}}), self._make_backend)
+        steps = [step for samples in last for step in twin.timeline.update(samples)[0]]
+        for event in twin._events(steps + twin.timeline.periods.finish(), []):
+            if isinstance(event, PeriodReport):
+                self._tell([replace(event, provisional=True)])
+                if event.complete:
+                    self._previewed = [event.index, event.rows]
+        return twin.counts
+
+    def state(self) -> State:
+        observers = {name: observer.state() for name, observer in self._observers.items()}
+        return self._own_state() | {"observers": self._saved | observers}
+
+    def _own_state(self) -> State:
+        return {
+            "settings": self.settings.state(),
+            "timeline": self.timeline.state(),
+            **self.backend.state(),
+            "complete_periods": self.complete_periods,
+            "previewed": self._previewed,
+        }
+
+    def _events(self, steps: list[Step], notices: list[Notice]) -> Iterator[Event]:
+        waiting = deque(notices)
+        for time, event in self.backend.run(steps):
+            while waiting and waiting[0].time <= time:
+                yield waiting.popleft()
+            if isinstance(event, PeriodReport):
+                self.complete_periods += event.complete
+                event = replace(event, repeated=self._previewed == [event.index, event.rows])
+            yield event
+        yield from waiting
+
+    def _tell(self, events: Iterable[Event]) -> int:
+        count = 0
+        for event in events:
+            count += 1
+            for observer in self._observers.values():
+                observer.notify(event)
+        return count

@@ -1,0 +1,229 @@
+"""Historical prices through the pipeline that a live run uses."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ted_stream.errors import InputError, Warn, log_warning
+from ted_stream.market.durations import NEVER
+from ted_stream.market.hours import find_calendar
+from ted_stream.market.increments import Increments
+from ted_stream.market.periods import PeriodEnd, Step
+from ted_stream.market.sampler import Sampler
+from ted_stream.market.sampling import Duration
+from ted_stream.market.ticks import TickBatch
+from ted_stream.market.timeline import Timeline
+from ted_stream.outputs.tables.betas import as_frame
+from ted_stream.outputs.tables.files import GrowingTable, WholeTable
+from ted_stream.pipeline.backend import LocalBackend
+from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.monitor import BackendFactory, Observer
+from ted_stream.pipeline.runner import Runner
+from ted_stream.pipeline.settings import Names, Settings, mentioned
+from ted_stream.pipeline.summary import PeriodCounts, Summary
+from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
+from ted_stream.storage.files import Location
+
+Progress = Callable[[float], object]
+
+_PROGRESS_STEPS = 50
+
+
+def replay(
+    data: Any,
+    targets: Names,
+    *,
+    factors: Names | None = None,
+    exclude: Names | None = None,
+    every: Duration = "5min",
+    period: Duration | int = "month",
+    method: str = "pooled",
+    calendar: str | None = None,
+    tz: str | None = None,
+    out: Location | None = None,
+    state: Location | None = None,
+    cluster: Any = None,
+    observers: Mapping[str, Observer] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate betas from prices, period by period, as `ted-stream replay` does.
+
+    Parameters
+    ----------
+    data
+        A file, folder or glob, a list of them, or a DataFrame of prices, wide or long.
+    targets, factors, exclude
+        Symbols. The factors default to all that are neither targets nor excluded.
+    every
+        The sampling interval, such as "30s".
+    period
+        "day", "week", "month", "quarter", "year", a duration, or a count of increments.
+    method
+        "pooled" or "paper".
+    calendar, tz
+        Trading hours, such as "XNYS"; the zone of stamps that state none, and of the periods.
+    out, state
+        A CSV, Parquet or JSON Lines file to write as well; a folder in which to carry on between runs.
+    cluster
+        Split the targets over Dask workers: "local", a scheduler's address, or a `distributed.Client`.
+    observers
+        Followers of the run, such as alerts, by the names under which their state is saved.
+    **options
+        Any other flag of the command, with underscores: `window`, `max_gap`, `price_column`, ...
+
+    Returns
+    -------
+    A row for each period, target and factor. `attrs["counts"]` says what was dropped or masked, and
+    `attrs["notes"]` what was assumed of the files and what deserves a look.
+    """
+    reading = {each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options}
+    named = {"targets": targets, "factors": factors, "exclude": exclude, "every": every, "period": period}
+    choices = named | {"method": method, "calendar": calendar} | options
+    collector = _Collector()
+    with open_prices(data, ReadOptions(tz=tz, **reading), choices) as (source, settings):
+        followers = {"frame": collector, **(observers or {})}
+        summary = run_replay(source, settings, followers, out, state, cluster=cluster)
+    for warning in summary.warnings:
+        log_warning(warning)
+    frame = as_frame(collector.reports, settings.sampling.zone)
+    frame.attrs = {"counts": summary.counts | summary.estimator, "notes": [*source.notes, *summary.warnings]}
+    return frame
+
+
+@contextmanager
+def open_prices(
+    data: Any, reading: ReadOptions, choices: Mapping[str, Any], progress: Progress | None = None
+) -> Iterator[tuple[TickSource, Settings]]:
+    """Open files or a frame, and check `choices`, the arguments of `Settings.parse`, against them."""
+    # Opening may sort a large file, so whatever can be refused without the symbols is refused first.
+    stand_ins: dict[str, Any] = {"targets": "y", "factors": "x", "exclude": None}
+    LocalBackend(Settings.parse(**{**choices, **stand_ins}))
+    if choices.get("calendar"):
+        reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])
+    factors = choices.get("factors")
+    only = None if factors is None else mentioned(factors, choices.get("targets", ()))
+    with open_ticks(data, reading, progress, only=only) as source:
+        yield source, Settings.parse(source.symbols, **{"zone": source.zone, **choices})
+
+
+def run_replay(
+    source: TickSource,
+    settings: Settings,
+    observers: Mapping[str, Observer],
+    out: Location | None = None,
+    state: Location | None = None,
+    *,
+    cluster: Any = None,
+    progress: Progress | None = None,
+    warn: Warn = log_warning,
+) -> Summary:
+    period_counts = PeriodCounts()
+    observers = {"tally": period_counts, **observers}
+    if out is not None:
+        table = GrowingTable(out, source.paths, resume=True) if state else WholeTable(out, source.paths)
+        observers = {"out": table, **observers}
+    with (
+        _backend(cluster, settings) as maker,
+        Runner(settings, observers, state, bars=source.bars, warn=warn, backend=maker) as run,
+    ):
+        latest = NEVER
+        for ticks in _batches(source, run.settings, progress):
+            run.push(ticks)
+            latest = int(ticks.time[-1])
+        if run.resumed is not None and latest <= run.resumed:
+            reached = settings.sampling.hours.local(run.resumed).isoformat()
+            warn(f"nothing is new: the state in {state} already reaches {reached}")
+        run.finish()
+        backend = run.monitor.backend
+        summary = Summary.of(run.monitor.timeline, source.counts | run.counts, backend.counts, period_counts)
+        # A short history can still warm up a state.
+        if not period_counts.ready and not (state and summary.increments):
+            raise InputError(summary.why_no_estimate(settings, backend.window))
+    return summary
+
+
+def sample(
+    source: TickSource, settings: Settings, timeline: Timeline, progress: Progress | None = None
+) -> Iterator[Step]:
+    """All that a replay tells its estimator, without estimating."""
+    sampler = Sampler(settings.sampling, len(settings.symbols), bars=source.bars)
+    for ticks in _batches(source, settings, progress):
+        for samples in sampler.push(ticks):
+            yield from timeline.update(samples)[0]
+    for samples in sampler.finish():
+        yield from timeline.update(samples)[0]
+    yield from timeline.periods.finish()
+
+
+@dataclass(frozen=True)
+class SampledPeriod:
+    """One period's increments, indexed by their ends; NaN where a symbol was absent."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    complete: bool
+    expected: int  # the length from which a replay takes its window
+    X: pd.DataFrame
+    Y: pd.DataFrame
+
+
+def sampled_periods(source: TickSource, settings: Settings) -> Iterator[SampledPeriod]:
+    zone, factors = settings.sampling.zone, len(settings.factors)
+    parts: list[Increments] = []
+    expected = 0
+    for step in sample(source, settings, Timeline(settings.sampling, settings.factors, settings.targets)):
+        if isinstance(step, Increments):
+            parts.append(step)
+        elif isinstance(step, PeriodEnd):
+            times = pd.to_datetime(np.concatenate([part.end for part in parts]), utc=True).tz_convert(zone)
+            frame = pd.DataFrame(np.concatenate([part.values for part in parts]), times, settings.symbols)
+            start, end = (pd.Timestamp(time, tz="UTC").tz_convert(zone) for time in (step.start, step.end))
+            parts = []
+            yield SampledPeriod(
+                start, end, step.complete, expected, frame.iloc[:, :factors], frame.iloc[:, factors:]
+            )
+        else:
+            expected = step.rows
+
+
+@contextmanager
+def _backend(cluster: Any, settings: Settings) -> Iterator[BackendFactory]:
+    if cluster is None:
+        yield LocalBackend
+        return
+    from ted_stream.pipeline.cluster import ClusterBackend, connect
+
+    with connect(cluster, len(settings.targets)) as client:
+        yield partial(ClusterBackend, client)
+
+
+def _batches(source: TickSource, settings: Settings, progress: Progress | None) -> Iterator[TickBatch]:
+    if progress is None:
+        yield from source.batches(settings.symbols)
+        return
+    done = 0.0
+    for ticks in source.batches(settings.symbols):
+        # A small file comes as one batch, which may take a minute to estimate from.
+        size = math.ceil(len(ticks) / max(_PROGRESS_STEPS * (source.fraction - done), 1))
+        for first in range(0, len(ticks), size):
+            part = slice(first, first + size)
+            yield TickBatch(ticks.time[part], ticks.symbol[part], ticks.price[part])
+            progress(done + (source.fraction - done) * min(part.stop / len(ticks), 1))
+        done = source.fraction
+
+
+class _Collector(Observer):
+    periods_only = True
+
+    def __init__(self) -> None:
+        self.reports: list[PeriodReport] = []
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, PeriodReport) and (event.provisional or not event.repeated):
+            self.reports.append(replace(event, estimates={}))

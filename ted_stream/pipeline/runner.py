@@ -1,0 +1,170 @@
+"""A monitor with its sampler, its observers and, if asked, a state folder that survives a crash."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from time import monotonic
+from types import TracebackType
+from typing import Self
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError, Warn, log_warning
+from ted_stream.market.durations import NEVER
+from ted_stream.market.sampler import Sampler, Samples
+from ted_stream.market.ticks import TickBatch
+from ted_stream.pipeline.backend import LocalBackend
+from ted_stream.pipeline.monitor import BackendFactory, Monitor, Observer
+from ted_stream.pipeline.settings import Settings
+from ted_stream.pipeline.state.checkpoints import Checkpoints
+from ted_stream.pipeline.state.journal import Journal
+from ted_stream.storage.files import Location
+
+_CHECKPOINT_SECONDS = 30.0
+_CHECKPOINT_BYTES = 64 << 20
+
+
+class Runner:
+    """Opens the state, recovers from the journal, and then takes ticks. Use it as a context manager.
+
+    `push` does everything on one thread. To keep reading while solving, one thread passes what `sampler`
+    yields to `record` and then, in order, to another thread that calls `estimate`.
+
+    Attributes
+    ----------
+    settings
+        As saved, if the run was resumed: number the ticks' symbols by `settings.symbols`.
+    resumed
+        The time up to which earlier runs had sampled, or None.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        observers: Mapping[str, Observer],
+        state: Location | None = None,
+        *,
+        bars: bool = False,
+        warn: Warn = log_warning,
+        backend: BackendFactory = LocalBackend,
+    ) -> None:
+        self._checkpoints: Checkpoints | None = None
+        self._journal: Journal | None = None
+        self._final_counts: dict[str, int] | None = None
+        with ExitStack() as stack:
+            saved = None if state is None else self._open(state, settings, stack, warn)
+            self.settings = settings if saved is None else Settings.from_state(saved["settings"])
+            self.monitor = Monitor(self.settings, saved, backend)
+            self._open_interval: State | None = saved and saved["sampler"]
+            self._checkpointed = self.monitor.timeline.until
+            self._due, self._unsaved_bytes = monotonic() + _CHECKPOINT_SECONDS, 0
+            for name, observer in observers.items():
+                stack.push(_closer(observer))
+                self.monitor.subscribe(name, observer)
+            if saved is None:
+                self.checkpoint()
+            self._recover()
+            self.sampler = self._new_sampler(bars)
+            self._stack = stack.pop_all()
+        self.resumed = None if self.sampler.until == NEVER else self.sampler.until
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The monitor's counts with the sampler's latest. Read it when neither is at work."""
+        return self._final_counts or self._with_unreported(self.monitor.counts)
+
+    def push(self, ticks: TickBatch) -> None:
+        for samples in self.sampler.push(ticks):
+            self.record(samples)
+            self.estimate(samples)
+
+    def record(self, samples: Samples) -> None:
+        """Make the samples safe on disk, if there is a state folder."""
+        if self._journal is not None:
+            self._journal.append(samples)
+
+    def estimate(self, samples: Samples) -> None:
+        """Estimate, tell the observers, and write a checkpoint now and then."""
+        events = self.monitor.update(samples)
+        if self._journal is not None:
+            if events:
+                self._journal.mark_handled(samples.until)
+            self._unsaved_bytes += samples.price.nbytes
+            if monotonic() >= self._due or self._unsaved_bytes > _CHECKPOINT_BYTES:
+                self.checkpoint()
+
+    def finish(self) -> None:
+        """The input has ended: report the open period. With a state folder it also stays open there."""
+        if self._checkpoints is None:
+            self.monitor.finish(self.sampler.finish())
+            return
+        before = self.sampler.state()
+        self._final_counts = self._with_unreported(self.monitor.preview(self.sampler.finish()))
+        self.sampler.restore(before)
+
+    def checkpoint(self) -> None:
+        if self._checkpoints is None or self._journal is None:
+            return
+        started = monotonic()
+        self._checkpoints.save(self.monitor.state() | {"sampler": self._open_interval})
+        self._journal.trim(self._checkpointed)  # what follows the previous checkpoint stays, for a fallback
+        self._checkpointed, self._unsaved_bytes = self.monitor.timeline.until, 0
+        self._due = monotonic() + max(_CHECKPOINT_SECONDS, 20 * (monotonic() - started))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        # After an error the monitor may be halfway through a window, so the journal alone is trusted.
+        if error is not None:
+            self._stack.__exit__(kind, error, trace)
+            return
+        with self._stack:
+            self._open_interval = self.sampler.state()
+            self.checkpoint()
+
+    def _with_unreported(self, counts: dict[str, int]) -> dict[str, int]:
+        recent = self.sampler.unreported
+        return {kind: count + recent.get(kind, 0) for kind, count in counts.items()}
+
+    def _open(self, folder: Location, settings: Settings, stack: ExitStack, warn: Warn) -> State | None:
+        self._checkpoints = Checkpoints(folder)
+        stack.callback(self._checkpoints.close)
+        saved = self._checkpoints.load(warn)
+        self._journal = Journal(self._checkpoints.folder, warn)
+        stack.callback(self._journal.close)
+        if saved is None and self._journal.until != NEVER:
+            raise InputError(f"{folder} has a journal but no checkpoint; restore it, or move the folder away")
+        if saved is None:
+            return None
+        if "timeline" not in saved:
+            raise InputError(f"{folder} does not hold the state of a replay or a live run")
+        differences = settings.differences(Settings.from_state(saved["settings"]))
+        if differences and max(saved["timeline"]["until"], self._journal.until) == NEVER:
+            return None  # the earlier run never saw a tick
+        if differences:
+            raise InputError(
+                f"the state in {folder} was made with different settings: {'; '.join(differences)}. "
+                "Use those settings, or another --state"
+            )
+        return saved
+
+    def _recover(self) -> None:
+        if self._journal is not None:
+            for samples in self._journal.read(after=self.monitor.timeline.until):
+                self.monitor.recovering = samples.until <= self._journal.handled
+                if self.monitor.update(samples) and not self.monitor.recovering:
+                    self._journal.mark_handled(samples.until)
+                self._due = 0.0
+            self.monitor.recovering = False
+
+    def _new_sampler(self, bars: bool) -> Sampler:
+        until = self.monitor.timeline.until
+        sampler = Sampler(self.settings.sampling, len(self.settings.symbols), after=until, bars=bars)
+        if self._open_interval and self._open_interval["interval"]["start"][0] == until:
+            sampler.restore(self._open_interval)
+        return sampler
+
+
+def _closer(observer: Observer) -> Callable[..., None]:
+    return lambda kind, *_: observer.close(kind is not None)

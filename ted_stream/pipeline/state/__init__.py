@@ -1,0 +1,1 @@
+"""What a state folder holds: checkpoints and the journal."""

@@ -1,0 +1,110 @@
+"""The closing account of a run: what came, what was left out, and why there may be no estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ted_stream.market.durations import format_duration
+from ted_stream.market.increments import INCREMENT_COUNTS
+from ted_stream.market.sampler import TICK_COUNTS
+from ted_stream.market.timeline import Timeline
+from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.monitor import Observer
+from ted_stream.pipeline.settings import Settings, listed
+
+_TICKS, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[3]
+_ROWS, _GAPS, _STILL, _IDLE = INCREMENT_COUNTS[:4]
+_CARRIED = INCREMENT_COUNTS[7]
+
+
+class PeriodCounts(Observer):
+    """This run's periods."""
+
+    periods_only = True
+
+    def __init__(self) -> None:
+        self.periods = self.ready = self.longest = 0
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, PeriodReport):
+            self.periods += 1
+            self.ready += bool(event.increments.any())
+            self.longest = max(self.longest, event.rows)
+
+
+@dataclass(frozen=True)
+class Summary:
+    counts: dict[str, int]  # of reading and sampling, under plain plural phrases
+    estimator: dict[str, int]
+    absent: dict[str, float]  # the share of increments that each symbol missed, where above a tenth
+    period_counts: PeriodCounts
+    symbols: int
+
+    @classmethod
+    def of(
+        cls,
+        timeline: Timeline,
+        counts: Mapping[str, int],
+        estimator: Mapping[str, int],
+        period_counts: PeriodCounts,
+    ) -> "Summary":
+        rows = counts[_ROWS]
+        absences = sorted(timeline.differencer.absences.items(), key=lambda item: -item[1])
+        absent = {name: missed / rows for name, missed in absences if missed > rows / 10}
+        return cls(dict(counts), dict(estimator), absent, period_counts, len(absences))
+
+    @property
+    def increments(self) -> int:
+        return self.counts[_ROWS]
+
+    @property
+    def warnings(self) -> list[str]:
+        counts, found = self.counts, []
+        if self.absent:
+            shares = [f"{name} ({share:.0%})" for name, share in self.absent.items()]
+            found.append(f"absent or stale in over a tenth of the increments: {listed(shares)}")
+        if counts[_OUTSIDE] > counts[_TICKS] / 2:
+            found.append("most ticks lie outside the calendar's hours; check --tz and --calendar")
+        if counts[_GAPS] > max(counts[_ROWS] / 3, 2):
+            found.append(
+                f"{counts[_GAPS]:,} gaps broke the data: --every is finer than the prices come. "
+                "Choose a longer one (ted-stream inspect suggests one), or bridge the gaps with --max-gap"
+            )
+        if counts[_CARRIED] > counts[_ROWS] * self.symbols / 4:
+            found.append(
+                "over a quarter of the sampled prices had no new tick, which pulls betas towards zero; "
+                "choose a longer --every"
+            )
+        if counts[_IDLE] > counts[_ROWS]:
+            found.append("targets and factors seldom trade at the same time; check their zones")
+        if self.period_counts.ready < self.period_counts.periods:
+            empty = self.period_counts.periods - self.period_counts.ready
+            found.append(
+                f"{empty:,} of {self.period_counts.periods:,} periods had too few increments for an estimate"
+            )
+        return found
+
+    def lines(self) -> list[str]:
+        counts, periods = self.counts, self.period_counts.periods
+        plural = "s" * (periods != 1)
+        lines = [f"{counts[_TICKS]:,} ticks, {counts[_ROWS]:,} increments, {periods:,} period{plural}"]
+        lines += [
+            f"  {kind}: {count:,}" for kind, count in counts.items() if count and kind not in (_TICKS, _ROWS)
+        ]
+        return lines + [f"  {kind}: {count:,}" for kind, count in self.estimator.items() if count]
+
+    def why_no_estimate(self, settings: Settings, window: int) -> str:
+        counts, longest = self.counts, self.period_counts.longest
+        came = f"{counts[_TICKS]:,} ticks gave {counts[_ROWS]:,} increments"
+        came += f" at --every {format_duration(settings.sampling.every)}"
+        if longest < counts[_ROWS]:
+            came += f", at most {longest:,} in a period"
+        causes = [each for each in self.warnings if "too few increments" not in each]
+        if longest >= window:
+            advice = "No window had enough rows in which a target and a factor both moved"
+        elif counts[_STILL] > max(counts[_ROWS], counts[_GAPS]):
+            advice = "The prices hardly ever change"
+        else:
+            advice = "Give more data, or a shorter --every or --window"
+        needed = f"{window:,}" if counts[_ROWS] else f"at least {window:,}"
+        advice = "; ".join(causes) or advice
+        return f"no estimate: {came}, and a window needs {needed}. {advice[0].upper()}{advice[1:]}"

@@ -1,0 +1,1 @@
+"""A server on loopback that plays ticks as a venue would."""

@@ -1,0 +1,1 @@
+"""A table's sample to a plan: which columns hold the times, symbols and prices."""

@@ -1,0 +1,166 @@
+"""Finding the delimiter, the header and the first data row of a text table."""
+
+import csv
+import functools
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ted_stream.sources.files.cells.numbers import NINES, is_missing, is_number
+from ted_stream.sources.files.cells.stamps import is_clock, is_date
+from ted_stream.sources.files.cells.table import sample_size
+from ted_stream.sources.files.vendors.vocabulary import BAR_FIELDS, KNOWN, ROLES, key
+
+_DELIMITERS = "\t;|,"
+_TRIAL_LINES = 100
+_STAMP, _NUMBER, _TEXT, _BLANK = "SNT "
+
+
+@dataclass(frozen=True)
+class Heading:
+    delimiter: str
+    names: list[str] | None  # None: there is no header
+    start: int  # lines above the data
+    rows: list[list[str]]  # a sample, all of one width
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The stripped cells of one line."""
+    try:
+        line = line.strip() if delimiter == " " else line
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip().strip("\0\ufeff") for cell in cells]
+
+
+def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
+    """Make out the table in a file's first lines. None if no line looks like data."""
+    longest = max(map(len, lines), default=0)
+    lines = lines[: max(_TRIAL_LINES, sample_size(longest // 8))]
+    if delimiter is None and lines and (stated := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
+        delimiter = stated[1] if stated[1].isascii() else None
+    delimiter = delimiter or _best_delimiter(lines)
+    rows = [split(line, delimiter) for line in lines]
+    for kind_of in (_kind, _lenient_kind):
+        kinds = ["".join(map(kind_of, row)) for row in rows]
+        valued = [kind for kind in kinds if _values(kind) >= 2]
+        # The first rows of a wide file may hold nothing but stamps.
+        valued = valued or [kind for kind in kinds if _STAMP in kind and len(kind) > 1 and _TEXT not in kind]
+        if valued:
+            break
+    if not valued:
+        return None
+    width = Counter(map(len, valued[len(valued) // 3 :])).most_common(1)[0][0]
+    usual = _usual_kinds([kind for kind in valued if len(kind) == width])
+    lead = usual.index(_STAMP if _STAMP in usual else _NUMBER)
+    is_data = [kind[lead : lead + 1] == usual[lead] for kind in kinds]
+    first = next(line for line, kind in enumerate(kinds) if is_data[line] and kind in valued)
+    names, start = _header(rows[:first], kinds[:first], usual)
+    if names is not None and rows[first:]:
+        names, width = _fit(names, width, usual)
+    sample = [
+        (row + [""] * width)[:width]
+        for row, data in zip(rows[start:], is_data[start:], strict=True)
+        if data and not any(row[width:]) and len(row) >= len(usual.rstrip())
+    ]
+    return Heading(delimiter, names, start, sample or [(rows[first] + [""] * width)[:width]])
+
+
+def _kind(cell: str) -> str:
+    return _kind_of_shape(cell.translate(NINES))
+
+
+@functools.lru_cache(4096)
+def _kind_of_shape(cell: str) -> str:
+    if is_missing(cell):
+        return _BLANK
+    if is_number(cell):
+        return _NUMBER
+    return _STAMP if is_date(cell) or is_clock(cell) else _TEXT
+
+
+def _lenient_kind(cell: str) -> str:
+    """Takes a text full of digits for a stamp of an unknown form."""
+    kind = _kind(cell)
+    return _STAMP if kind == _TEXT and sum(map(str.isdigit, cell)) >= 6 else kind
+
+
+def _values(kinds: str) -> int:
+    return kinds.count(_STAMP) + kinds.count(_NUMBER)
+
+
+def _best_delimiter(lines: list[str]) -> str:
+    """The one that splits the last lines into the most stamps and numbers."""
+    trial = [line for line in lines if re.search(r"\d", line)][-10:]
+
+    def score(delimiter: str) -> int:
+        rows = [split(line, delimiter)[:50] for line in trial if delimiter in line]
+        return sum(_values("".join(map(_kind, row))) for row in rows if len(row) > 1)
+
+    best = max(_DELIMITERS, key=score)
+    return best if score(best) or not score(" ") else " "
+
+
+def _usual_kinds(rows: list[str]) -> str:
+    """Each column's commonest kind of cell, blanks aside."""
+    columns = (Counter(column) for column in zip(*rows, strict=True))
+    return "".join(
+        max(_STAMP + _NUMBER + _TEXT, key=c.__getitem__) if set(c) != {_BLANK} else _BLANK for c in columns
+    )
+
+
+def _header(rows: list[list[str]], kinds: list[str], usual: str) -> tuple[list[str] | None, int]:
+    """Among the lines above the data, the column names and the line after them."""
+    for line in reversed(range(len(rows) - 1)):
+        if names := _paired(rows[line], rows[line + 1]):
+            below = rows[line + 2 : line + 3]
+            if below and _TEXT in kinds[line + 2][:1] and not any(below[0][1:]):
+                return [below[0][0], *names], line + 3
+            return ["", *names], line + 2
+    filled = len(usual.replace(_BLANK, ""))
+    scores = {
+        line: (min(sum(key(cell) in KNOWN for cell in row), 2), len(set(row) - {""}), line)
+        for line, row in enumerate(rows)
+        if _STAMP not in kinds[line] and sum(map(bool, row)) >= max(filled - 1, 1) * 0.8
+        if len(row) >= max(len(usual.rstrip()) - 1, 2) or (len(row) == 1 == len(usual) - 1)
+    }
+    # A lone title, padded with separators, is no header.
+    scores = {line: score for line, score in scores.items() if any(rows[line][1:])}
+    if not scores:
+        return None, len(rows)
+    line = max(scores, key=scores.__getitem__)
+    return [rows[line][0].lstrip("#/ "), *rows[line][1:]], line + 1
+
+
+def _paired(upper: list[str], lower: list[str]) -> list[str] | None:
+    """The names under two header rows of bar fields and symbols, as pandas writes and prints them."""
+    if len(upper) != len(lower) or len(upper) < 2:
+        return None
+    for fields, symbols in ((upper, lower), (lower, upper)):
+        keys = [key(cell) for cell in fields[1:] if cell]
+        closes = sum(each in ROLES["close"] and len(each) > 1 for each in keys)
+        labelled = key(symbols[0]).removesuffix("s") in ROLES["symbol"]
+        mostly_fields = 2 * sum(each in BAR_FIELDS for each in keys) > len(keys)
+        if closes and mostly_fields and any(symbols[1:]) and (labelled or len(set(keys)) < len(keys)):
+            # A spreadsheet writes a name once over the columns that share it.
+            spread = list(upper)
+            for column in range(2, len(spread)):
+                spread[column] = spread[column] or (spread[column - 1] if lower[column] else "")
+            return [str(pair) if all(pair) else "" for pair in zip(spread[1:], lower[1:], strict=True)]
+    return None
+
+
+def _fit(names: list[str], width: int, usual: str) -> tuple[list[str], int]:
+    """Square the header with the rows, which may differ by empty cells at the end or by R's row names."""
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if len(names) == width - 1 and usual[-1] != _BLANK:
+        named_stamp = next(
+            (at for at, name in enumerate(names) if key(name) in ROLES["time"] + ROLES["date"]), None
+        )
+        if _STAMP in usual and usual.index(_STAMP) == (0 if named_stamp is None else named_stamp + 1):
+            return ["", *names], width
+    if len(usual.rstrip()) <= len(names) < width:
+        return names + [""] * (width - len(names)), width
+    return names, len(names)

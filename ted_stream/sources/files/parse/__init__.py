@@ -1,0 +1,1 @@
+"""A plan and a table to ticks in time order."""
