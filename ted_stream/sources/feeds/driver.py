@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 import orjson
-from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed, WebSocketException
 from websockets.frames import CloseCode
 
@@ -18,7 +18,7 @@ from ted_stream.errors import InputError
 from ted_stream.market.durations import SECOND
 from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.feeds.address import Address
-from ted_stream.sources.feeds.connection import BatchingConnection
+from ted_stream.sources.feeds.connection import PlainConnection, open_connection
 from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.inbox import MALFORMED
 from ted_stream.sources.feeds.retries import Backoff, diagnose, is_oversized
@@ -64,11 +64,6 @@ class Timeouts:
     silence: float = 60.0  # without a message, in trading hours, before the connection counts as mute
     ping: float = 15.0  # without a message before a ping; and again for its answer, or for a login
     first_tick: float = 30.0  # in trading hours, before a symbol without a tick is warned of
-
-
-class _Connect(connect):
-    def process_redirect(self, exc: Exception) -> Exception:
-        return exc  # keys go to the given address and no other
 
 
 class Driver:
@@ -143,16 +138,14 @@ class Driver:
             health.reconnects += 1
 
     async def _connect(self) -> None:
-        connection = await _Connect(
+        connection = await open_connection(
             self._address.url,
             proxy=None if self._address.loopback else True,
             ping_interval=None,  # a pong can wait long behind a burst, so we ping only in silence
             close_timeout=1,
             max_size=LARGEST_MESSAGE,
             logger=NO_LOG,
-            create_connection=BatchingConnection,
         )
-        assert isinstance(connection, BatchingConnection)
         self._health.connected, self._health.status = True, "connected"
         self._inform(f"connected to {self._name}")
         outbox: asyncio.Queue[Message] = asyncio.Queue()
@@ -179,7 +172,7 @@ class Driver:
         except ConnectionClosed:
             await asyncio.Future()  # the reader has the last messages to finish, and then finds out why
 
-    async def _read(self, connection: BatchingConnection, outbox: "asyncio.Queue[Message]") -> None:
+    async def _read(self, connection: PlainConnection, outbox: "asyncio.Queue[Message]") -> None:
         health, venue, waiting = self._health, self._venue, self._venue.inbox.times
         decode, read = orjson.loads, venue.read
         while True:

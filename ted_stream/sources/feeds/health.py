@@ -9,7 +9,18 @@ from ted_stream.sources.feeds.inbox import DUPLICATES, MALFORMED, MISSED
 
 
 class Health:
-    """Each attribute is written by one thread of the run. `snapshot` may be called from any other."""
+    """The state and the counts of a live feed. It takes no arguments: pass it to `live` as `health`.
+
+    Each attribute is written by one thread of the run. `snapshot` may be called from any other, and is what
+    `Dashboard` takes as its `health`.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> health = ts.Health()
+    >>> health.status, health.connected, health.ticks
+    ('starting', False, 0)
+    """
 
     def __init__(self) -> None:
         self.feed = self.address = ""
@@ -22,7 +33,18 @@ class Health:
         self.queue = 0  # sampled intervals that wait for the estimator
 
     def snapshot(self) -> dict[str, Any]:
-        """JSON values. `silence`: seconds since a message. `lag`: how far the feed's clock is behind ours."""
+        """The state and the counts as JSON values.
+
+        `silence` is the seconds since a message, and `lag` the seconds by which the feed's clock is behind
+        ours. Both are None until they are known.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> now = ts.Health().snapshot()
+        >>> now["reconnects"], now["silence"]
+        (0, None)
+        """
         plain = "feed address status connected messages ticks reconnects outages late wild queue".split()  # noqa: SIM905
         return {name: getattr(self, name) for name in plain} | {
             "malformed": self.counts[MALFORMED],

@@ -14,7 +14,10 @@ from ted_stream.sources.feeds.address import Address
 from ted_stream.sources.feeds.driver import LARGEST_MESSAGE, OVERSIZED, PAUSES, Driver, Timeouts, first_of
 from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.retries import Backoff
-from ted_stream.sources.feeds.venues import Alpaca, Binance, Generic, Kraken
+from ted_stream.sources.feeds.venues.alpaca import Alpaca
+from ted_stream.sources.feeds.venues.binance import Binance
+from ted_stream.sources.feeds.venues.json import Generic
+from ted_stream.sources.feeds.venues.kraken import Kraken
 
 KEY, SECRET = "PKEXAMPLEKEY", "an-example-secret"
 

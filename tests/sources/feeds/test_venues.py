@@ -10,7 +10,11 @@ from ted_stream.errors import InputError
 from ted_stream.sources.feeds.inbox import DUPLICATES, FOREIGN, MALFORMED, MISSED, UNUSABLE_QUOTES, Inbox
 from ted_stream.sources.feeds.stamps import any_stamp, to_iso
 from ted_stream.sources.feeds.venue import ReconnectError, RefusedError
-from ted_stream.sources.feeds.venues import Alpaca, Binance, Coinbase, Generic, Kraken
+from ted_stream.sources.feeds.venues.alpaca import Alpaca
+from ted_stream.sources.feeds.venues.binance import Binance
+from ted_stream.sources.feeds.venues.coinbase import Coinbase
+from ted_stream.sources.feeds.venues.json import Generic
+from ted_stream.sources.feeds.venues.kraken import Kraken
 
 ISO = "2026-03-02T14:30:00.125311Z"
 NS = pd.Timestamp(ISO).value

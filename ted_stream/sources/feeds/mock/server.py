@@ -20,10 +20,10 @@ from ted_stream.market.durations import HOUR, NEVER, SECOND
 from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.feeds.address import is_loopback
 from ted_stream.sources.feeds.driver import END_OF_DATA, NO_LOG, first_of
-from ted_stream.sources.feeds.mock.protocols import MIMICS, Mimic
+from ted_stream.sources.feeds.mock.venue import MockVenue
+from ted_stream.sources.feeds.mock.venues import find_mock_venue
 from ted_stream.sources.feeds.sequencer import select
 from ted_stream.sources.feeds.venue import UNREADABLE, Message
-from ted_stream.sources.feeds.venues import find_venue
 
 Piece = tuple[TickBatch, Ints, Floats]
 
@@ -56,7 +56,7 @@ async def serving(
     played already. At the end of the tape a connection is closed with the reason "end of data".
     """
     check_serving(feed, port, speed)
-    stage = _Stage(tape, MIMICS[find_venue(feed)], speed, inform)
+    stage = _Stage(tape, find_mock_venue(feed), speed, inform)
     try:
         server = await serve(
             stage.host, "127.0.0.1", port, process_request=_refuse_web_pages,
@@ -74,7 +74,7 @@ async def serving(
 
 
 def check_serving(feed: str, port: int, speed: float) -> None:
-    find_venue(feed)
+    find_mock_venue(feed)
     if not speed >= 1:
         raise InputError(f"--speed must be at least 1, not {speed:g}: a feed's clock cannot lag the wall's")
     if not 0 <= port <= 65535:
@@ -90,18 +90,20 @@ def _refuse_web_pages(connection: ServerConnection, request: Message) -> Message
 
 
 class _Stage:
-    def __init__(self, tape: Tape, mimic: type[Mimic], speed: float, inform: Callable[[str], object]) -> None:
-        self._tape, self._mimic, self._speed, self._inform = tape, mimic, speed, inform
+    def __init__(
+        self, tape: Tape, venue: type[MockVenue], speed: float, inform: Callable[[str], object]
+    ) -> None:
+        self._tape, self._venue, self._speed, self._inform = tape, venue, speed, inform
         self._played = 0.0  # the furthest that any client has got, in seconds of play
         self.connections: set[ServerConnection] = set()
 
     async def host(self, connection: ServerConnection) -> None:
         assert connection.request is not None
-        mimic, asked = self._mimic(self._tape.symbols), asyncio.Event()
+        venue, asked = self._venue(self._tape.symbols), asyncio.Event()
         self.connections.add(connection)
         try:
-            await _send(connection, mimic.welcome(connection.request.path))
-            await first_of(self._listen(connection, mimic, asked), self._perform(connection, mimic, asked))
+            await _send(connection, venue.welcome(connection.request.path))
+            await first_of(self._listen(connection, venue, asked), self._perform(connection, venue, asked))
         except ConnectionClosed:
             pass
         except Exception as error:  # it would otherwise go to the silenced log
@@ -111,30 +113,30 @@ class _Stage:
             self.connections.discard(connection)
             self._inform("a client left")
 
-    async def _listen(self, connection: ServerConnection, mimic: Mimic, asked: asyncio.Event) -> None:
+    async def _listen(self, connection: ServerConnection, venue: MockVenue, asked: asyncio.Event) -> None:
         async for frame in connection:
             try:
-                replies = mimic.answer(orjson.loads(frame))
+                replies = venue.answer(orjson.loads(frame))
             except UNREADABLE:
-                replies = [mimic.complain("the request cannot be read")]
+                replies = [venue.complain("the request cannot be read")]
             await _send(connection, replies)
             asked.set()
 
-    async def _perform(self, connection: ServerConnection, mimic: Mimic, asked: asyncio.Event) -> None:
-        while not (mimic.trades or mimic.quotes):
+    async def _perform(self, connection: ServerConnection, venue: MockVenue, asked: asyncio.Event) -> None:
+        while not (venue.trades or venue.quotes):
             await asked.wait()
             asked.clear()
         with suppress(TimeoutError):
-            while mimic.more_expected:
+            while venue.more_expected:
                 asked.clear()
                 await asyncio.wait_for(asked.wait(), _NEXT_REQUEST)
-        self._inform(f"a client subscribed to {len(mimic.trades | mimic.quotes):,} symbols")
-        await first_of(self._play(connection, mimic), self._beat(connection, mimic))
+        self._inform(f"a client subscribed to {len(venue.trades | venue.quotes):,} symbols")
+        await first_of(self._play(connection, venue), self._beat(connection, venue))
         await connection.close(reason=END_OF_DATA)
 
-    async def _play(self, connection: ServerConnection, mimic: Mimic) -> None:
+    async def _play(self, connection: ServerConnection, venue: MockVenue) -> None:
         began = None
-        async with aclosing(_read_ahead(self._pieces(mimic.since))) as pieces:
+        async with aclosing(_read_ahead(self._pieces(venue.since))) as pieces:
             async for ticks, numbers, due in pieces:
                 began, sent = began or monotonic() - self._played, 0
                 while sent < len(ticks):
@@ -144,14 +146,14 @@ class _Stage:
                     columns = (
                         each[rows].tolist() for each in (ticks.time, ticks.symbol, ticks.price, numbers)
                     )
-                    await _send(connection, mimic.play(list(zip(*columns, strict=True))))
-                    sent, mimic.time = rows.stop, int(ticks.time[rows.stop - 1])
+                    await _send(connection, venue.play(list(zip(*columns, strict=True))))
+                    sent, venue.time = rows.stop, int(ticks.time[rows.stop - 1])
                     self._played = max(self._played, float(due[sent - 1]))
 
-    async def _beat(self, connection: ServerConnection, mimic: Mimic) -> None:
+    async def _beat(self, connection: ServerConnection, venue: MockVenue) -> None:
         while True:
             await asyncio.sleep(1)
-            await _send(connection, mimic.heartbeats())
+            await _send(connection, venue.heartbeats())
 
     def _pieces(self, since: int | None) -> Iterator[Piece]:
         """Ticks, their numbers within their symbols, and the seconds of play at which they are due."""
