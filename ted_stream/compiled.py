@@ -1,4 +1,8 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+The cache and a few options lean on private parts of numba. If those have changed, kernels are compiled by plain
+`njit` in each run. The public `cache=True` is no way out: it keeps a kernel whose callee has been edited.
+"""
 
 import hashlib
 import inspect
@@ -6,17 +10,33 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+_PRIVATE_OPTIONS = {"_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper"}  # for speed alone
+
+
+def _private(module: str, name: str) -> Any:
+    """A private part of numba, or None if it is gone."""
+    try:
+        return getattr(import_module(f"numba.core.{module}"), name, None)
+    except ImportError:
+        return None
+
+
+_FunctionCache = _private("caching", "FunctionCache")
+_IndexDataCacheFile = _private("caching", "IndexDataCacheFile")
+_NullCache = _private("caching", "NullCache") or object
+_KnownOptions = _private("cpu", "CPUTargetOptions")
+_OTHER_NUMBA = f"they cannot be kept with numba {numba.__version__}, so every run does this"
 
 
 def kernel(function: Function) -> Function:
@@ -43,17 +63,21 @@ def _jit(function: Callable[..., object], **options: object) -> Any:
     # Digested at import: after an upgrade, a running process must not cache its old code as the new.
     _source_digest(__file__)
     _source_digest(function.__code__.co_filename)
-    return numba.njit(**_OPTIONS, **options)(function)
+    gone = {name for name in _PRIVATE_OPTIONS if not hasattr(_KnownOptions, name)}
+    usable: dict[str, Any] = {name: value for name, value in (_OPTIONS | options).items() if name not in gone}
+    return numba.njit(**usable)(function)
 
 
 def _cached(function: Function, **options: object) -> Function:
     dispatcher = _jit(function, nogil=True, **options)
-    if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
+    if type(getattr(dispatcher, "_cache", None)) is _NullCache:
         dispatcher._cache = _KernelCache(function)
+    elif dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
+        _KernelCache.announce(_OTHER_NUMBA)
     return cast(Function, dispatcher)
 
 
-class _KernelCache(NullCache):  # type: ignore[misc]
+class _KernelCache(_NullCache):  # type: ignore[misc,valid-type]
     """numba's disk cache, made to notice changes in other files and never to stop a run."""
 
     announced = False
@@ -62,38 +86,47 @@ class _KernelCache(NullCache):  # type: ignore[misc]
         self._function = function
         self._stamp = b""
 
+    @classmethod
+    def announce(cls, outlook: str) -> None:
+        if not cls.announced and sys.stderr is not None:
+            cls.announced = True
+            print(f"ted-stream: compiling the numerical kernels; {outlook}", file=sys.stderr, flush=True)
+
     def _open(self, signature: object) -> Any:
-        """The cache beside the source or else in the user's cache folder; None if neither is writable."""
-        try:
-            disk = FunctionCache(self._function)
-        except RuntimeError:
-            return None
+        """The cache beside the source or else in the user's cache folder. RuntimeError if neither is writable."""
+        disk = _FunctionCache(self._function)
+        if not isinstance(disk._cache_file, _IndexDataCacheFile):  # else numba's own index would stay in use
+            raise TypeError("numba keeps its index elsewhere")
         self._stamp = self._stamp or _fingerprint(self._function)
         # An index for each signature: processes that share an index can overwrite each other's entries.
         name = f"{disk._impl.filename_base}.{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
-        disk._cache_file = IndexDataCacheFile(disk.cache_path, name, self._stamp)
+        disk._cache_file = _IndexDataCacheFile(
+            cache_path=disk.cache_path, filename_base=name, source_stamp=self._stamp
+        )
         return disk
 
-    def load_overload(self, signature: object, context: object) -> object:
-        disk, found = self._open(signature), None
-        if disk is not None:
-            try:
-                found = disk.load_overload(signature, context)
-            except Exception:  # unpickling a damaged file can raise anything
-                with suppress(OSError):
-                    disk.flush()
-        if found is None and not _KernelCache.announced and sys.stderr is not None:
-            _KernelCache.announced = True
-            outlook = (
-                "later runs skip this" if disk else "set NUMBA_CACHE_DIR to a writable folder to keep them"
-            )
-            print(f"ted-stream: compiling the numerical kernels; {outlook}", file=sys.stderr, flush=True)
+    def load_overload(self, signature: object, *args: object, **kwargs: object) -> object:
+        try:
+            disk = self._open(signature)
+        except RuntimeError:
+            self.announce("set NUMBA_CACHE_DIR to a writable folder to keep them")
+            return None
+        except Exception:
+            self.announce(_OTHER_NUMBA)
+            return None
+        try:
+            found = disk.load_overload(signature, *args, **kwargs)
+        except Exception:  # unpickling a damaged file can raise anything
+            found = None
+            with suppress(Exception):
+                disk.flush()
+        if found is None:
+            self.announce("later runs skip this")
         return found
 
-    def save_overload(self, signature: object, compiled: object) -> None:
-        if (disk := self._open(signature)) is not None:
-            with suppress(OSError):
-                disk.save_overload(signature, compiled)
+    def save_overload(self, signature: object, *args: object, **kwargs: object) -> None:
+        with suppress(Exception):  # a full disk, or one of the faults that loading has announced
+            self._open(signature).save_overload(signature, *args, **kwargs)
 
 
 def _fingerprint(root: Callable[..., object]) -> bytes:
