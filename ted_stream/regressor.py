@@ -12,7 +12,7 @@ from river import base
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
-from ted_stream.estimator.estimate import Estimate
+from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.stream import Stream
 
 _TARGET = "(target)"
@@ -61,26 +61,105 @@ class TEDRegressor(base.MiniBatchRegressor):
         self._stream = self._new_stream(["(no features yet)"])
 
     def learn_one(self, x: Mapping[Hashable, Any], y: Any) -> None:
+        """Learn from one row.
+
+        Parameters
+        ----------
+        x
+            Each factor's increment, by name.
+        y
+            The target's increment.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=3, seed=1, beta="constant")
+        >>> model = ts.TEDRegressor(period=400)
+        >>> for x, y in zip(sim.X.to_dict("records"), sim.y):
+        ...     model.learn_one(x, y)
+        >>> round(model.predict_one({"x1": 0.01}), 2)
+        0.04
+        """
         values = checks.as_numbers("x", [list(x.values())])
         self._learn(list(x), values, checks.as_numbers("y", [y]))
 
     def learn_many(self, X: pd.DataFrame, y: pd.Series) -> None:
+        """Learn from rows in time order, with the same result as one by one.
+
+        Parameters
+        ----------
+        X
+            The factors' increments, (rows, factors), with the factors' names as columns.
+        y
+            The target's increments, (rows,).
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=3, seed=1, beta="constant")
+        >>> model = ts.TEDRegressor(period=400)
+        >>> model.learn_many(sim.X, sim.y)
+        >>> model.estimate().complete
+        True
+        """
         X = pd.DataFrame(X)
         checks.stamps(X, y, None, len(X))
         self._learn(list(X.columns), checks.as_numbers("X", X), checks.as_numbers("y", y))
 
     def predict_one(self, x: Mapping[Hashable, Any]) -> float:
+        """The target's increment that the hedge expects. An absent or unknown factor adds nothing.
+
+        Parameters
+        ----------
+        x
+            Each factor's increment, by name.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=3, seed=1, beta="constant")
+        >>> model = ts.TEDRegressor(period=400)
+        >>> model.learn_many(sim.X, sim.y)
+        >>> round(model.predict_one({"x1": -0.01, "x2": None}), 2)
+        -0.04
+        """
         held = ((self._betas.get(name), value) for name, value in x.items())
         return math.fsum(beta * value for beta, value in held if beta and not pd.isna(value))
 
     def predict_many(self, X: pd.DataFrame) -> pd.Series:
+        """`predict_one` for each row, as a Series with the rows' index.
+
+        Parameters
+        ----------
+        X
+            The factors' increments, (rows, factors), with the factors' names as columns.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=3, seed=1, beta="constant")
+        >>> model = ts.TEDRegressor(period=400)
+        >>> model.learn_many(sim.X, sim.y)
+        >>> model.predict_many(sim.X).shape
+        (400,)
+        """
         X = pd.DataFrame(X)
         values = checks.as_numbers("X", X)
         betas = np.array([self._betas.get(name, 0.0) for name in X.columns])
         return pd.Series(np.where(np.isnan(values), 0.0, values) @ betas, index=X.index)
 
     def estimate(self) -> Estimate:
-        """The betas of the period so far, with their standard errors."""
+        """The betas of the period so far, with their standard errors.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=3, seed=1, beta="constant")
+        >>> model = ts.TEDRegressor(period=400)
+        >>> model.learn_many(sim.X, sim.y)
+        >>> round(model.estimate().beta["x1"])
+        4
+        """
         return self._stream.estimate()
 
     def _learn(self, names: Sequence[Hashable], x: Floats, y: Floats) -> None:

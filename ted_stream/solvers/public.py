@@ -64,6 +64,19 @@ def dantzig(
     cross : (p,), such as X'y / n
     level : at least 0. If it cannot be met, the answer is that for the lowest level that can.
     solver : "simplex", or "highs" for the slow reference
+
+    Returns
+    -------
+    A `Solution`: `coef` (p,), the level `reached`, its `status` and the certified `error`.
+
+    Examples
+    --------
+    With uncorrelated factors, each coefficient is shrunk towards zero by the level.
+
+    >>> import ted_stream as ts
+    >>> solution = ts.dantzig([[1, 0], [0, 1]], [2.0, 0.25], level=0.5)
+    >>> solution.coef.tolist(), solution.status
+    ([1.5, 0.0], 'solved')
     """
     matrix, vector = _checked_gram(gram), _numbers(cross, "cross")
     if vector.shape != (len(matrix),):
@@ -82,6 +95,19 @@ def clime(gram: ArrayLike, level: float, *, solver: str = "simplex") -> Solution
     gram : (p, p), symmetric; it may be singular
     level : at least 0. A column that cannot meet it is solved at the lowest level that it can.
     solver : "simplex", or "highs" for the slow reference
+
+    Returns
+    -------
+    A `Solution`: `coef` (p, p), and for each column the level `reached`, its `status` and the certified `error`.
+
+    Examples
+    --------
+    At level 0 it is the inverse.
+
+    >>> import ted_stream as ts
+    >>> solution = ts.clime([[1, 0.5], [0.5, 1]], level=0)
+    >>> solution.coef.round(2).tolist(), solution.solved
+    ([[1.33, -0.67], [-0.67, 1.33]], True)
     """
     matrix = _checked_gram(gram)
     paths = solve_paths(matrix, np.eye(len(matrix)), _checked_level(level), solver=solver)

@@ -38,6 +38,20 @@ def constancy_test(X: Any, y: Any, *, bandwidth: float | None = None) -> Constan
         Increments (n, factors) and (n,), with NaN where a symbol was absent.
     bandwidth
         Standard deviation of the Gaussian kernel as a share of the period. The default is 0.3 n^-0.2.
+
+    Returns
+    -------
+    A `Constancy`: the `pvalue` of all the betas at once, `factor_pvalues`, and the number of `rows` used.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> moving = ts.simulate(n=500, p=2, seed=1, beta="varying")
+    >>> ts.constancy_test(moving.X, moving.y).pvalue < 0.01
+    True
+    >>> steady = ts.simulate(n=500, p=2, seed=1, beta="constant")
+    >>> ts.constancy_test(steady.X, steady.y).pvalue < 0.01
+    False
     """
     x, response, names = _usable_rows(X, y)
     n, q = x.shape

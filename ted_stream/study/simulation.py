@@ -50,6 +50,19 @@ def simulate(
         "varying" lets the betas drift and diffuse; "constant" holds them at their starting values.
     jumps
         Whether each factor jumps 10 times a period on average, and the target 5 times.
+
+    Returns
+    -------
+    A `Simulation`: the increments `X` and `y`, and the true `integrated_beta` and `beta_path`.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=500, p=10, seed=1, beta="constant")
+    >>> sim.X.shape, sim.y.shape
+    ((500, 10), (500,))
+    >>> sim.integrated_beta.head(3).to_dict()
+    {'x1': 4.0, 'x2': 2.0, 'x3': 0.0}
     """
     for name, count in (("n", n), ("p", p)):
         if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
