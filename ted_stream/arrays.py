@@ -1,4 +1,4 @@
-"""Type names shared by every package."""
+"""Type names and array functions shared by every package."""
 
 from typing import Any
 
@@ -11,3 +11,16 @@ Bools = NDArray[np.bool_]
 
 # What an object needs to carry on after a restart: nested dicts and lists of arrays and JSON values.
 State = dict[str, Any]
+
+
+def nan_median(values: Floats, axis: int, *, high: bool = False) -> Floats:
+    """Medians along `axis`, leaving out NaN; NaN where nothing is left. np.nanmedian takes far longer.
+
+    Of an even number of values it takes the mean of the middle pair, or with `high` the larger.
+    """
+    ordered = np.sort(values, axis=axis)
+    count = np.count_nonzero(~np.isnan(values), axis=axis, keepdims=True)
+    middle = np.take_along_axis(ordered, count // 2, axis)
+    if not high:
+        middle = (middle + np.take_along_axis(ordered, (count - 1) // 2, axis)) / 2
+    return middle.squeeze(axis)

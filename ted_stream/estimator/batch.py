@@ -7,8 +7,9 @@ import pandas as pd
 
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
-from ted_stream.estimator.estimate import Estimate
-from ted_stream.estimator.stream import SMALLEST_WINDOW, Stream, default_window
+from ted_stream.estimator.registry import SMALLEST_WINDOW, default_window
+from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.stream import Stream
 
 
 def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **options: Any) -> Estimate:
@@ -23,6 +24,16 @@ def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **
     method, window, **options
         As for `Stream`. With `method="paper"`, `truncation="period"` takes bipower variation over the
         whole period as the paper does, which a stream cannot.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> estimate = ts.fit(sim.X, sim.y)
+    >>> estimate.beta[estimate.beta != 0].index.tolist()
+    ['x1', 'x2']
+    >>> bool((estimate.debiased - sim.integrated_beta).abs().max() < 0.5)
+    True
     """
     x, response = checks.as_numbers("X", X), checks.as_numbers("y", y)
     if x.ndim not in (1, 2):

@@ -2,40 +2,43 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ted_stream.arrays import Floats
+from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.results.window import WindowClosed
 
-if TYPE_CHECKING:
-    from ted_stream.estimator.estimate import Estimate
-
-
-@dataclass(frozen=True, eq=False)
-class WindowClosed:
-    """One window's spot betas. Arrays are read-only, (targets, factors), and NaN where there is no estimate."""
-
-    index: int  # counted from the start of the stream
-    period: int
-    start: int  # the window holds rows start to stop - 1, counted from the start of the stream
-    stop: int
-    time: int | None  # stamp of the last row, in UTC nanoseconds, if the rows came with stamps
-    beta: Floats
-    stderr: Floats
-    increments: Floats  # rows in which target and factor were both present
-    hedge_error: Floats  # (targets,) squared error left by the hedge held over this window; NaN if none was
-    variation: Floats  # (targets,) the target's sum of squares over the same rows
-    counts: Mapping[str, int | Floats]  # what was truncated or relaxed: for the window, or (targets,)
+__all__ = ["Event", "PeriodClosed", "WindowClosed"]
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodClosed:
-    """One period's thresholded estimates, by target."""
+    """One period's thresholded estimates, by target.
+
+    Attributes
+    ----------
+    index
+        The period's number, counted from the start of the stream.
+    start, stop
+        The period holds the stream's rows `start` to `stop - 1`.
+    complete
+        False for a period that was cut short.
+    estimates
+        Each target's `Estimate`, by name.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> stream = ts.Stream(sim.X.columns, ["y"], period=400)
+    >>> period = stream.update(sim.X, sim.y)[-1]
+    >>> period.index, period.stop, period.complete, period.estimates["y"].ready
+    (0, 400, True, True)
+    """
 
     index: int
     start: int
     stop: int
     complete: bool
-    estimates: Mapping[Hashable, "Estimate"]
+    estimates: Mapping[Hashable, Estimate]
 
 
 Event = WindowClosed | PeriodClosed

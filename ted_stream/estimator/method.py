@@ -61,7 +61,7 @@ class Method(Protocol):
     def restore(self, state: State) -> None: ...
 
 
-def count_trouble(paths: Paths, counts: Counter[str]) -> None:
+def count_solver_failures(paths: Paths, counts: Counter[str]) -> None:
     """Add the solves that needed HiGHS, and those that stopped short because even it could not certify them."""
     counts["solver fallbacks"] += int(paths.fallbacks.sum())
     counts["uncertified solves"] += int((paths.status == FAILED).any(axis=1).sum())

@@ -11,6 +11,7 @@ from ted_stream.market.durations import MINUTE, NEVER
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.sampler import BAR, LOST, Flags, Records, Samples
 from ted_stream.market.sampling import Sampling
+from ted_stream.storage.keys import expect_keys, restored_records
 
 INCREMENT_COUNTS = (
     "increments",
@@ -70,7 +71,22 @@ class Increments:
 
 @dataclass(frozen=True)
 class Gap:
-    """No price moved between the grid points `since` and `time`, and no increment spans them."""
+    """No price moved between the grid points `since` and `time`, and no increment spans them.
+
+    Observers are told of one after each night, break or outage.
+
+    Attributes
+    ----------
+    time, since
+        When prices moved again, and when they had last moved, in nanoseconds since 1970 (UTC).
+
+    Examples
+    --------
+    >>> import pandas as pd, ted_stream as ts
+    >>> gap = ts.Gap(time=pd.Timestamp("2024-03-05 14:35Z").value, since=pd.Timestamp("2024-03-04 21:00Z").value)
+    >>> print(pd.Timedelta(gap.time - gap.since))
+    0 days 17:35:00
+    """
 
     time: int
     since: int
@@ -78,7 +94,25 @@ class Gap:
 
 @dataclass(frozen=True)
 class Staleness:
-    """While others traded, these symbols stopped ticking or moving (`stale`), or began again (`fresh`)."""
+    """While others traded, some symbols stopped ticking or moving, or began again.
+
+    Observers are told of one at each change. A stale symbol's returns are masked, not taken as zero.
+
+    Attributes
+    ----------
+    time
+        The grid point at which it was seen, in nanoseconds since 1970 (UTC).
+    stale, fresh
+        The symbols that have just stopped, and those that have just come back.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> halted = {"AAA"}
+    >>> event = ts.Staleness(time=0, stale=("BBB",), fresh=("AAA",))
+    >>> halted.union(event.stale).difference(event.fresh)
+    {'BBB'}
+    """
 
     time: int
     stale: tuple[str, ...]
@@ -135,11 +169,18 @@ class Differencer:
         return Increments(samples.start, samples.end, values)[keep], notices
 
     def state(self) -> State:
-        return {name: getattr(self, f"_{name}").copy() for name in ("market", "book", "counts", "absences")}
+        return {
+            "market": self._market.copy(),
+            "book": self._book.copy(),
+            "counts": self._counts.copy(),
+            "absences": self._absences.copy(),
+        }
 
     def restore(self, state: State) -> None:
-        for name, value in self.state().items():
-            setattr(self, f"_{name}", state[name].astype(value.dtype))
+        expect_keys(state, "the increments", "market", "book", "counts", "absences")
+        self._market = restored_records(state["market"], "the market's gaps", _MARKET)
+        self._book = restored_records(state["book"], "the symbols' prices", _SYMBOL)
+        self._counts, self._absences = state["counts"].astype(np.int64), state["absences"].astype(np.int64)
 
     def _named(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(self._symbols[column] for column in np.flatnonzero(chosen))

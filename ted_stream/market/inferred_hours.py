@@ -5,6 +5,7 @@ from statistics import median_high
 from typing import NamedTuple
 
 from ted_stream.arrays import State
+from ted_stream.storage.keys import expect_keys
 
 _DAYS_KEPT = 21
 
@@ -49,7 +50,8 @@ class InferredHours:
         return early <= min((each.early for each in alike), default=0)
 
     def state(self) -> State:
-        return {"days": [list(day) for day in self._days], "seen": self.seen}
+        return {"days": [[day.ordinal, day.rows, day.early] for day in self._days], "seen": self.seen}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the inferred trading hours", "days", "seen")
         self._days, self.seen = [Day(*day) for day in state["days"]], state["seen"]

@@ -1,6 +1,6 @@
 """Cutting increments into periods, and saying beforehand how many each will hold."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import date, timedelta
 from statistics import median_high
 
@@ -12,6 +12,7 @@ from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Increments
 from ted_stream.market.inferred_hours import Day, InferredHours
 from ted_stream.market.sampling import FEWEST_INCREMENTS, Sampling
+from ted_stream.storage.keys import expect_keys
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _OVERRUN = 2
@@ -45,6 +46,9 @@ class _Span:
     due: int
     rows: int = 0
     expected: int = 0
+
+    def state(self) -> tuple[int, ...]:
+        return self.start, self.end, self.due, self.rows, self.expected
 
 
 def _expect(period: _Span, rows: int) -> list[Step]:
@@ -102,8 +106,8 @@ class Periods:
 
     def state(self) -> State:
         return {
-            "period": self._period and astuple(self._period),
-            "day": self._day and astuple(self._day),
+            "period": self._period and self._period.state(),
+            "day": self._day and self._day.state(),
             "first_day": self._first_day,
             "last": self._last,
             "lengths": list(self._lengths),
@@ -111,6 +115,7 @@ class Periods:
         }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the periods", "period", "day", "first_day", "last", "lengths", "habits")
         self._period, self._day = (state[name] and _Span(*state[name]) for name in ("period", "day"))
         self._first_day, self._last, self._lengths = state["first_day"], state["last"], list(state["lengths"])
         self._inferred.restore(state["habits"])

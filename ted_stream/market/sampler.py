@@ -13,6 +13,7 @@ from ted_stream.compiled import bare_kernel, subroutine
 from ted_stream.market.durations import DAY, MINUTE, NEVER
 from ted_stream.market.sampling import Sampling
 from ted_stream.market.ticks import OUTAGE, TickBatch
+from ted_stream.storage.keys import expect_keys, restored_records
 
 Flags = NDArray[np.uint8]
 Records = NDArray[Any]
@@ -129,7 +130,9 @@ class Sampler:
         }
 
     def restore(self, state: State) -> None:
-        self._interval, self._quotes = state["interval"].astype(_INTERVAL), state["quotes"].astype(_QUOTE)
+        expect_keys(state, "the sampler", "interval", "quotes", "counts")
+        self._interval = restored_records(state["interval"], "the open interval", _INTERVAL)
+        self._quotes = restored_records(state["quotes"], "the last ticks", _QUOTE)
         self._counts = state["counts"].copy()
         self._interval["resumed"] = max(self.until, self._quotes["time"].max())
 

@@ -8,6 +8,7 @@ from ted_stream.market.increments import Differencer, Notice
 from ted_stream.market.periods import Periods, Step
 from ted_stream.market.sampler import TICK_COUNTS, Samples
 from ted_stream.market.sampling import Sampling
+from ted_stream.storage.keys import expect_keys
 
 
 class Timeline:
@@ -38,6 +39,7 @@ class Timeline:
         }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the timeline", "until", "tick_counts", "increments", "periods")
         self.until, self._tick_counts = state["until"], state["tick_counts"]
         self.differencer.restore(state["increments"])
         self.periods.restore(state["periods"])

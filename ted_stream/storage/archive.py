@@ -11,8 +11,8 @@ import numpy as np
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
 from ted_stream.storage.files import atomic
+from ted_stream.storage.migrations import latest_format, migrate
 
-FORMAT = 1
 _ARRAY = "$array"
 
 
@@ -31,7 +31,7 @@ def write_state(path: str | os.PathLike[str], state: State) -> None:
             return value.item()
         raise InputError(f"cannot save {value!r}: a saved state holds only arrays, text and numbers")
 
-    text = json.dumps({"format": FORMAT, "state": state}, default=encode)
+    text = json.dumps({"format": latest_format(), "state": state}, default=encode)
     with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr("state.json", text)
         for number, array in enumerate(arrays):
@@ -40,6 +40,7 @@ def write_state(path: str | os.PathLike[str], state: State) -> None:
 
 
 def read_state(path: str | os.PathLike[str]) -> State:
+    """The state in a file of any released format, brought up to the latest."""
     with open(path, "rb") as file:
         try:
             document = _read_archive(zipfile.ZipFile(file))
@@ -47,9 +48,7 @@ def read_state(path: str | os.PathLike[str]) -> State:
         except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, OSError,
                 RuntimeError) as error:  # fmt: skip
             raise DamagedStateError(f"{path} is damaged or is not a saved state ({error})") from error
-    if version != FORMAT:
-        raise InputError(f"{path} is in format {version}; this release reads format {FORMAT}. Upgrade it.")
-    return dict(state)
+    return migrate(dict(state), version, str(path))
 
 
 def _read_archive(archive: zipfile.ZipFile) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ted_stream as ts
-from ted_stream.estimator.integral import integrate
+from ted_stream.estimator.results.integral import integrate
 
 ROWS = 40
 

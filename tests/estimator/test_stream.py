@@ -267,3 +267,16 @@ def test_views_keep_names_as_text():
     figure.canvas.draw()
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["<b>$\\x$", "f1"]
     assert pickle.loads(pickle.dumps(estimate.summary())).table.equals(estimate.summary().table)
+
+
+@pytest.mark.parametrize("reload", [False, True])
+@pytest.mark.parametrize(
+    ("built", "resized", "expected"), [(None, None, 30), (7, None, 7), (None, 8, 8), (7, 8, 8)]
+)
+def test_resize_keeps_a_window_that_was_given(built, resized, expected, reload):
+    stream = ts.Stream(["a"], ["y"], 100, built)
+    stream.resize(400, resized)
+    if reload:
+        stream = ts.Stream.from_state(stream.state())
+    stream.resize(900)
+    assert (stream.period, stream.window) == (900, expected)

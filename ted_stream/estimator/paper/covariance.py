@@ -28,7 +28,7 @@ class Covariance:
         """How many prices are averaged into one, in a window of k increments."""
         return max(1, round(math.sqrt(k) / 2)) if self.choice == "preaveraged" else 1
 
-    def tame(self, increments: Floats) -> Floats:
+    def shrink_outliers(self, increments: Floats) -> Floats:
         return shrink_rows(increments) if self.choice == "robust" else increments
 
     def moments(self, centred: Floats) -> Floats:

@@ -15,6 +15,7 @@ from ted_stream.estimator.paper.threshold import apply_threshold, choose_level, 
 from ted_stream.estimator.paper.truncation import RunningTruncation
 from ted_stream.estimator.paper.tuning import C_H, Tuning, h_rate
 from ted_stream.estimator.paper.window import WindowSteps
+from ted_stream.storage.keys import expect_keys
 
 
 class PaperMethod:
@@ -133,6 +134,7 @@ class PaperMethod:
         return {"truncation": self._truncation.state(), "hedge": [self._hedge_sum, self._hedge_rows]}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the paper's method", "truncation", "hedge")
         self._truncation.restore(state["truncation"])
         self._hedge_sum, self._hedge_rows = (np.array(each) for each in state["hedge"])
 
@@ -141,5 +143,5 @@ class PaperMethod:
         x, y = x[~np.isnan(y)], y[~np.isnan(y)]
         if not len(y):
             return x, y
-        tamed = self._steps.covariance.tame(np.column_stack([np.nan_to_num(x), y]))
+        tamed = self._steps.covariance.shrink_outliers(np.column_stack([np.nan_to_num(x), y]))
         return np.where(np.isnan(x), np.nan, tamed[:, :-1]), tamed[:, -1]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints, State
+from ted_stream.storage.keys import expect_keys
 
 
 def truncate_period(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -34,6 +35,7 @@ class RunningTruncation:
         return {"products": self._products, "pairs": self._pairs}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the jump truncation", "products", "pairs")
         self._products, self._pairs = np.array(state["products"]), np.array(state["pairs"])
 
 

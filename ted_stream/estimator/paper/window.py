@@ -47,7 +47,7 @@ class WindowSteps:
 
     def _invert(self, x: Floats, period: int, overlap: float, counts: Counter[str]) -> Floats:
         """The precision matrix of the standardised factors, which all targets share."""
-        rows, _ = standardise(self.covariance.tame(x))
+        rows, _ = standardise(self.covariance.shrink_outliers(x))
         gram = self.covariance.moments(rows)
         deviation = np.sqrt(np.maximum(np.diag(gram), 1e-12))  # 1, except under a user's covariance
         scaling = np.outer(deviation, deviation)
@@ -61,7 +61,7 @@ class WindowSteps:
         k, p = x.shape
         if not moving(y[:, None])[0]:
             return np.zeros(p), np.zeros(p)
-        rows, scale = standardise(self.covariance.tame(np.column_stack([x, y])))
+        rows, scale = standardise(self.covariance.shrink_outliers(np.column_stack([x, y])))
         folds = Folds(rows, self.covariance)
         papers_grid = self.lambda_.fixed or self.local.choice == "dantzig"
         levels = self.lambda_.levels(C_LAMBDA, lambda_rate(period, p)) if papers_grid else None

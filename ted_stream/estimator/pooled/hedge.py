@@ -11,6 +11,7 @@ from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
 from ted_stream.estimator.pooled.regression import median_abs
 from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import parallel_for
 
 # Ridge fits, with penalties in units of factors / rows. A penalty of 1 suits a target whose factors
@@ -46,7 +47,7 @@ class Hedge:
 
         parallel_for(work, len(targets))
 
-    def renew(
+    def refit(
         self, moments: Moments, pilot: Floats, path: Floats, local: Floats, fitted: Bools, gone: Bools
     ) -> None:
         """Rebuild the candidates and blend them. `pilot` and `path` are standardised, `local` is not."""
@@ -68,14 +69,21 @@ class Hedge:
         self.held = np.where(ready[:, None], moments.without(blend, gone), np.nan)
 
     def state(self) -> State:
-        return {name.lstrip("_"): getattr(self, name) for name in _STATE}
+        return {
+            "held": self.held,
+            "candidates": self._candidates,
+            "errors": self._errors,
+            "scored": self._scored,
+            "drift": self._drift,
+        }
 
     def restore(self, state: State) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name.lstrip("_")]))
-
-
-_STATE = ("held", "_candidates", "_errors", "_scored", "_drift")
+        expect_keys(state, "the hedge", "held", "candidates", "errors", "scored", "drift")
+        self.held = np.array(state["held"])
+        self._candidates = np.array(state["candidates"])
+        self._errors = np.array(state["errors"])
+        self._scored = np.array(state["scored"])
+        self._drift = np.array(state["drift"])
 
 
 def _ridge_fits(moments: Moments, sparse: Floats) -> Iterator[Floats]:

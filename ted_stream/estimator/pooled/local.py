@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.method import count_trouble
+from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
@@ -113,7 +113,7 @@ def fit_locally(
         waiting = waiting[hopeful]
         if len(waiting):
             paths = solve_paths(gram[waiting], cross[waiting], level[hopeful, None], solver=solver)
-            count_trouble(paths, counts)
+            count_solver_failures(paths, counts)
             waiting = waiting[paths.coef.any(axis=(1, 2))]
             for t, coef in zip(waiting, paths.coef[paths.coef.any(axis=(1, 2)), 0], strict=True):
                 fits.active[t, fits.size[t]] = shortlist[t, np.abs(coef).argmax()]

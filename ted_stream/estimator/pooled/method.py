@@ -18,7 +18,8 @@ from ted_stream.estimator.pooled.moments import MAIN, Moments
 from ted_stream.estimator.pooled.pilot import fit_pilots
 from ted_stream.estimator.pooled.precision import Precision
 from ted_stream.estimator.pooled.residuals import Residuals
-from ted_stream.estimator.pooled.rows import Leveller, Rows, preaverage
+from ted_stream.estimator.pooled.rows import Rows, VolatilityScaler, preaverage
+from ted_stream.storage.keys import expect_keys
 
 # Finding a few factors among p takes several times log p rows. With fewer, and this many factors to a row of
 # the window, spot betas are shrunk far more than their errors show, so they get no weight in the integral.
@@ -57,7 +58,7 @@ class PooledMethod:
         self._solver, self._soft, self._false_selection = solver, threshold == "soft", false_selection
         self._preaveraged = covariance == "preaveraged"
         self._block = None if block is None else whole_number("block", block, 2)
-        self._leveller = Leveller(n_factors)
+        self._scaler = VolatilityScaler(n_factors)
         self._moments = Moments(n_factors, n_targets, memory)
         self._precision = Precision(n_factors, precision, solver)
         self._hedge = Hedge(n_factors, n_targets)
@@ -81,15 +82,21 @@ class PooledMethod:
             x, y = preaverage(x, blocks), preaverage(y, blocks)
         moments, counts = self._moments, Counter[str]()
 
-        rows, variance_rows = moments.impute(self._leveller.level(x, y))
+        rows, variance_rows = moments.impute(self._scaler.rescale(x, y))
         moments.add_factors(rows, variance_rows, self._blocks(self._window))
-        columns = self._precision.renew(moments, len(x), counts)
-        novelty = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
+        columns = self._precision.refit(moments, len(x), counts)
+        window_share = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(
-            rows, self._pilot, moments.inverse_scale, self._residuals.scale, novelty, self._solver, counts
+            rows,
+            self._pilot,
+            moments.inverse_scale,
+            self._residuals.scale,
+            window_share,
+            self._solver,
+            counts,
         )
         beta, variance = debias(rows, fits, columns, self._residuals.bounce)
-        warming_up = self._warming_up(len(x) / novelty) & fits.fitted
+        warming_up = self._warming_up(len(x) / window_share) & fits.fitted
         variance[warming_up] = np.inf
         self._hedge.score(rows, fits.fitted)
         self._learn(rows, fits, gone, counts)
@@ -116,7 +123,7 @@ class PooledMethod:
         square = moments.square[MAIN] / moments.weight[MAIN]
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
         self._pilot = pilot * moments.inverse_scale
-        self._hedge.renew(moments, pilot, path, fits.beta, fits.fitted, gone)
+        self._hedge.refit(moments, pilot, path, fits.beta, fits.fitted, gone)
 
     def _warming_up(self, pooled_rows: Floats) -> Bools:
         """Targets (T,) whose window is too short to search the factors, with too few before it to lean on."""
@@ -153,7 +160,7 @@ class PooledMethod:
 
     def state(self) -> State:
         return {
-            "leveller": self._leveller.state(),
+            "leveller": self._scaler.state(),
             "moments": self._moments.state(),
             "precision": self._precision.state(),
             "hedge": self._hedge.state(),
@@ -163,7 +170,18 @@ class PooledMethod:
         }
 
     def restore(self, state: State) -> None:
-        self._leveller.restore(state["leveller"])
+        expect_keys(
+            state,
+            "the pooled method",
+            "leveller",
+            "moments",
+            "precision",
+            "hedge",
+            "pilot",
+            "residuals",
+            "window",
+        )
+        self._scaler.restore(state["leveller"])
         self._moments.restore(state["moments"])
         self._precision.restore(state["precision"])
         self._hedge.restore(state["hedge"])

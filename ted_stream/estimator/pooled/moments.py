@@ -7,6 +7,7 @@ import numpy as np
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.estimator.pooled.algebra import each_times, ridge_inverse
 from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.storage.keys import expect_keys
 
 # Multiples of the main memory. The short one follows a crash and the long one steadies small weights.
 MEMORIES = np.array([0.25, 1.0, 4.0])
@@ -36,8 +37,8 @@ class Moments:
         self.square = np.zeros((len(MEMORIES), n_targets))
         self.weight, self.squared_weight = np.zeros(len(MEMORIES)), np.zeros(len(MEMORIES))
         self.moves = np.zeros(n_factors)
-        # All targets share one gram, so where a target was absent its y is taken to have been x . stand_in.
-        self.stand_in = np.zeros((n_targets, n_factors))
+        # All targets share one gram, so where a target was absent its y is taken to have been x . fill_beta.
+        self.fill_beta = np.zeros((n_targets, n_factors))
         self.missed = np.zeros((len(MEMORIES), n_targets))  # the weight of those rows
 
     @property
@@ -68,15 +69,17 @@ class Moments:
         if not holes.any():
             return rows, np.empty((0, len(inverse)))
         precision, ridge = self._precision()
-        filled, lacking = np.zeros_like(rows.x), np.zeros(len(inverse))
+        filled, missing_variance = np.zeros_like(rows.x), np.zeros(len(inverse))
         patterns, pattern_of_row = np.unique(holes, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
             where, gone = np.flatnonzero(pattern_of_row.ravel() == number), np.flatnonzero(pattern)
             covariance = np.linalg.inv(precision[np.ix_(gone, gone)])
             expected = -(rows.truncated[where] * inverse) @ precision[:, gone] @ covariance
             filled[np.ix_(where, gone)] = expected / inverse[gone]
-            lacking[gone] += len(where) * np.maximum(np.diagonal(covariance) - ridge, 0) / inverse[gone] ** 2
-        variance_rows = np.diag(np.sqrt(lacking))[lacking > 0]
+            missing_variance[gone] += (
+                len(where) * np.maximum(np.diagonal(covariance) - ridge, 0) / inverse[gone] ** 2
+            )
+        variance_rows = np.diag(np.sqrt(missing_variance))[missing_variance > 0]
         return replace(rows, x=rows.x + filled, truncated=rows.truncated + filled), variance_rows
 
     def without(self, betas: Floats, gone: Bools) -> Floats:
@@ -106,24 +109,26 @@ class Moments:
         self.cross *= self._decay[:, None, None]
         self.square *= self._decay[:, None]
         self.missed *= self._decay[:, None]
-        self._revise_stand_in(local, fitted, len(x))
-        local = np.where(fitted[:, None], local, self.stand_in)
+        self._revise_fill_beta(local, fitted, len(x))
+        local = np.where(fitted[:, None], local, self.fill_beta)
         explained, left = each_times(local, self._added), each_times(residual, x)
         self.cross += explained + left
         self.square += (local * (explained + 2 * left)).sum(axis=1) + (residual**2).sum(axis=1)
         self.missed += len(x) * ~fitted
 
-    def _revise_stand_in(self, local: Floats, fitted: Bools, count: int) -> None:
-        """Keep `stand_in` at the mean local beta, and redo the missed rows with it: a late listing starts level."""
+    def _revise_fill_beta(self, local: Floats, fitted: Bools, count: int) -> None:
+        """Keep `fill_beta` at the mean local beta, and redo the missed rows with it: a late listing starts level."""
         rate = np.where(fitted, count / np.maximum(self.weight[MAIN] - self.missed[MAIN], count), 0.0)
-        step = rate[:, None] * (local - self.stand_in)
-        owing = np.flatnonzero(fitted & (self.missed[LONG] > 1e-6 * self.weight[LONG]))
-        for memory in range(len(MEMORIES) if len(owing) else 0):
-            share = self.missed[memory, owing] / max(self.weight[memory] - count, 1.0)
-            change = share[:, None] * each_times(step[owing], self.gram[memory] - self._added)
-            self.cross[memory, owing] += change
-            self.square[memory, owing] += (change * (2 * self.stand_in[owing] + step[owing])).sum(axis=1)
-        self.stand_in = self.stand_in + step
+        step = rate[:, None] * (local - self.fill_beta)
+        with_gaps = np.flatnonzero(fitted & (self.missed[LONG] > 1e-6 * self.weight[LONG]))
+        for memory in range(len(MEMORIES) if len(with_gaps) else 0):
+            share = self.missed[memory, with_gaps] / max(self.weight[memory] - count, 1.0)
+            change = share[:, None] * each_times(step[with_gaps], self.gram[memory] - self._added)
+            self.cross[memory, with_gaps] += change
+            self.square[memory, with_gaps] += (
+                change * (2 * self.fill_beta[with_gaps] + step[with_gaps])
+            ).sum(axis=1)
+        self.fill_beta = self.fill_beta + step
 
     def _precision(self) -> tuple[Floats, float]:
         main = self.standardised(MAIN)
@@ -131,11 +136,35 @@ class Moments:
         return ridge_inverse(main.gram, ridge), ridge
 
     def state(self) -> State:
-        return {name: getattr(self, name) for name in _STATE}
+        return {
+            "gram": self.gram,
+            "cross": self.cross,
+            "square": self.square,
+            "weight": self.weight,
+            "squared_weight": self.squared_weight,
+            "moves": self.moves,
+            "stand_in": self.fill_beta,
+            "missed": self.missed,
+        }
 
     def restore(self, state: State) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name]))
-
-
-_STATE = ("gram", "cross", "square", "weight", "squared_weight", "moves", "stand_in", "missed")
+        expect_keys(
+            state,
+            "the pooled moments",
+            "gram",
+            "cross",
+            "square",
+            "weight",
+            "squared_weight",
+            "moves",
+            "stand_in",
+            "missed",
+        )
+        self.gram = np.array(state["gram"])
+        self.cross = np.array(state["cross"])
+        self.square = np.array(state["square"])
+        self.weight = np.array(state["weight"])
+        self.squared_weight = np.array(state["squared_weight"])
+        self.moves = np.array(state["moves"])
+        self.fill_beta = np.array(state["stand_in"])
+        self.missed = np.array(state["missed"])

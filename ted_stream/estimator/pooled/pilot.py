@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.method import count_trouble
+from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.algebra import add_multiple
 from ted_stream.estimator.pooled.moments import Standardised
 from ted_stream.estimator.pooled.regression import COLLINEAR
@@ -39,7 +39,7 @@ def fit_pilots(
     paths = solve_paths(
         main.gram, main.cross / unit, LEVELS, solver=solver, max_active=min(LONGEST_PATH, most)
     )
-    count_trouble(paths, counts)
+    count_solver_failures(paths, counts)
     path = paths.coef * unit[:, None]
     hurdle = ndtri(RISK / (2 * max(int(np.count_nonzero(np.diagonal(main.gram))), 1))) ** 2
     pilot = np.zeros_like(main.cross)

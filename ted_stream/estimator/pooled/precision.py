@@ -6,10 +6,11 @@ from collections import Counter
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints, State
-from ted_stream.estimator.method import count_trouble
+from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.moments import MAIN, Moments
 from ted_stream.solvers import solve_paths
 from ted_stream.solvers.status import INFEASIBLE
+from ted_stream.storage.keys import expect_keys
 
 # CLIME's level, in units of sqrt(log p / rows), the size of the largest chance correlation.
 LEVEL = 1.0
@@ -31,7 +32,7 @@ class Precision:
         self._columns = np.zeros((n_factors, n_factors))  # row j holds column j
         self._age = np.zeros(n_factors)
 
-    def renew(self, moments: Moments, new_rows: int, counts: Counter[str]) -> Floats:
+    def refit(self, moments: Moments, new_rows: int, counts: Counter[str]) -> Floats:
         """Returns the columns as rows, each scaled so that its blend z of factors has mean z_j x_j = 1."""
         inverse, main = moments.inverse_scale, moments.standardised(MAIN)
         live = np.flatnonzero(inverse)
@@ -67,11 +68,12 @@ class Precision:
         level = np.clip(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL, HIGHEST_LEVEL)
         paths = solve_paths(gram, np.eye(len(gram))[due], np.array([level]), solver=self._solver)
         counts["infeasible CLIME columns"] += int((paths.status == INFEASIBLE).sum())
-        count_trouble(paths, counts)
+        count_solver_failures(paths, counts)
         return paths.coef[:, 0]
 
     def state(self) -> State:
         return {"columns": self._columns, "age": self._age}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the precision matrix", "columns", "age")
         self._columns, self._age = np.array(state["columns"]), np.array(state["age"])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats, State
 from ted_stream.estimator.pooled.local import LocalFits
+from ted_stream.storage.keys import expect_keys
 
 # How fast the recent scale follows each window's, in logs so that one wild window is soon forgotten.
 SCALE_RATE = 0.3
@@ -40,4 +41,5 @@ class Residuals:
         return {"scale": self.scale, "correlation": self._correlation, "pairs": self._pairs}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the residuals", "scale", "correlation", "pairs")
         self.scale, self._correlation, self._pairs = state["scale"], state["correlation"], state["pairs"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
+from ted_stream.storage.keys import expect_keys
 
 # The paper's truncation level, 3 n^0.03 standard deviations, is 3.7 to 3.9 over its range of n.
 JUMP_LEVEL = 3.75
@@ -52,24 +53,24 @@ class Rows:
     emphasis: Floats  # (k,), undoes the levelling of rows within the window, but not of the window
 
 
-class Leveller:
+class VolatilityScaler:
     """Evens out volatility over rows and windows, so that the open or a crash does not outvote the rest."""
 
     def __init__(self, n_factors: int) -> None:
         self._usual = RunningScale(n_factors, USUAL_DECAY)
         self._recent = RunningScale(n_factors, RECENT_DECAY)
 
-    def level(self, x: Floats, y: Floats) -> Rows:
+    def rescale(self, x: Floats, y: Floats) -> Rows:
         absent = np.isnan(x)
         x = np.where(absent, 0.0, x)
         scale = self._usual.update(x)
-        voters = np.maximum((~absent & np.isfinite(scale)).sum(axis=1), 1)
-        level = np.minimum(np.abs(x) / scale, LARGEST_MOVE).sum(axis=1) / voters / MEAN_ABSOLUTE_NORMAL
+        n_present = np.maximum((~absent & np.isfinite(scale)).sum(axis=1), 1)
+        level = np.minimum(np.abs(x) / scale, LARGEST_MOVE).sum(axis=1) / n_present / MEAN_ABSOLUTE_NORMAL
         moving = level > 0
         excess, window_level = np.ones(len(x)), 1.0
         if moving.any():
             # With few factors a row's level is mostly chance: allow it two standard errors.
-            excess = np.maximum(level / (np.median(level[moving]) * (1 + 2 / np.sqrt(voters))), 1.0)
+            excess = np.maximum(level / (np.median(level[moving]) * (1 + 2 / np.sqrt(n_present))), 1.0)
             window_level = max(float(np.mean((level / excess)[moving])), QUIETEST_LEVEL)
         divisor = (excess * window_level)[:, None]
         x = x / divisor
@@ -84,6 +85,7 @@ class Leveller:
         }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the volatility scales", "usual", "recent")
         self._usual.total, self._usual.weight = state["usual"]
         self._recent.total, self._recent.weight = state["recent"]
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -46,6 +46,15 @@ class Alert:
         For "stale": those that stopped. Empty if the whole feed did.
     resolved
         Whether this ends the condition that an earlier "limit", "hedge" or "stale" alert announced.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> alert = ts.Alert("shift", None, window=31, target="AAPL", factor="QQQ", before=1.1, after=1.6)
+    >>> print(alert)
+    window 31 AAPL: beta on QQQ rose from 1.10 to 1.60
+    >>> ts.Alert.from_dict(alert.as_dict()) == alert
+    True
     """
 
     kind: Kind
@@ -68,6 +77,7 @@ class Alert:
 
     @property
     def text(self) -> str:
+        """The sentence, without the time."""
         if self.kind == "stale":
             return self._stale_text()
         move = _move(self.before, self.after)
@@ -84,18 +94,38 @@ class Alert:
 
     def as_dict(self) -> dict[str, Any]:
         """JSON values, as in the alert file and the webhook's body."""
-        names = {
-            role: str(name) for role in ("target", "factor") if (name := getattr(self, role)) is not None
+        return {
+            "id": self.id,
+            "kind": self.kind,
+            "time": self.time and self.time.isoformat(),
+            "window": self.window,
+            "target": None if self.target is None else str(self.target),
+            "factor": None if self.factor is None else str(self.factor),
+            "before": self.before,
+            "after": self.after,
+            "stderr": self.stderr,
+            "limit": self.limit,
+            "symbols": list(self.symbols),
+            "resolved": self.resolved,
+            "text": self.text,
         }
-        plain = {"time": self.time and self.time.isoformat(), "symbols": list(self.symbols)}
-        return {"id": self.id} | asdict(self) | names | plain | {"text": self.text}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Alert":
-        given = {each.name: values[each.name] for each in fields(cls)}
-        given["time"] = given["time"] and datetime.fromisoformat(given["time"])
-        given["symbols"] = tuple(given["symbols"])
-        return cls(**given)
+        """The alert in `values`: a result of `as_dict`, a line of the alert file or a webhook's body."""
+        return cls(
+            kind=values["kind"],
+            time=values["time"] and datetime.fromisoformat(values["time"]),
+            window=values["window"],
+            target=values["target"],
+            factor=values["factor"],
+            before=values["before"],
+            after=values["after"],
+            stderr=values["stderr"],
+            limit=values["limit"],
+            symbols=tuple(values["symbols"]),
+            resolved=values["resolved"],
+        )
 
     def __str__(self) -> str:
         when = f"window {self.window}" if self.time is None else f"{self.time:%Y-%m-%d %H:%M:%S %Z}"

@@ -14,6 +14,8 @@ from ted_stream.outputs.alerts.hedges import Hedges
 from ted_stream.outputs.alerts.levels import Levels
 from ted_stream.outputs.alerts.limits import WINDOWS, Limits
 from ted_stream.outputs.alerts.shifts import Shifts
+from ted_stream.storage.keys import expect_keys
+from ted_stream.storage.migrations import migrate_part, with_format
 
 FALSE_ALARMS, MIN_SHIFT = 0.05, 0.1
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -36,6 +38,18 @@ class Detector:
         A floor for the hedge's R². An unusual fall raises an alert without one.
     zone
         The time zone in which alerts are dated.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> stream = ts.Stream(sim.X.columns, ["y"], period=400)
+    >>> detector = ts.Detector(stream, limits="y:x1=..1")
+    >>> alerts = detector.update(stream.update(sim.X, sim.y))
+    >>> [(alert.factor, alert.limit) for alert in alerts if alert.kind == "limit"]
+    [('x1', 1.0)]
+    >>> detector.breaches
+    [('y', 'x1')]
     """
 
     def __init__(
@@ -65,7 +79,13 @@ class Detector:
         ]
 
     def update(self, events: Iterable[object]) -> list[Alert]:
-        """The alerts that these events raise. Windows that it has already seen are passed over."""
+        """The alerts that these events raise. Windows that it has already seen are passed over.
+
+        Parameters
+        ----------
+        events
+            What `Stream.update` returned. The class has an example.
+        """
         alerts = []
         for window in events:
             if isinstance(window, WindowClosed) and window.index > self._window:
@@ -73,15 +93,31 @@ class Detector:
         return alerts
 
     def state(self) -> State:
-        """All that it has learnt and announced, for `restore`. Store it before the next update."""
-        parts = {name: getattr(self, f"_{name}").state() for name in _PARTS}
-        return parts | {"window": self._window}
+        """All that it has learnt and announced, for `restore`. Store it before the next update.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> detector = ts.Detector(ts.Stream(["a"], ["y"], period=100))
+        >>> detector.restore(detector.state())
+        """
+        state = {
+            "levels": self._levels.state(),
+            "shifts": self._shifts.state(),
+            "limits": self._limits.state(),
+            "hedges": self._hedges.state(),
+            "window": self._window,
+        }
+        return with_format(state)
 
     def restore(self, state: State) -> None:
-        if state["levels"]["seen"].shape != self._levels.seen.shape:
-            raise InputError("this state is of a detector with other targets or factors")
-        for name in _PARTS:
-            getattr(self, f"_{name}").restore(state[name])
+        """Carry on from `state` (see the example there), which may be of an earlier release."""
+        state = migrate_part(state, "detector")
+        expect_keys(state, "the detector", "levels", "shifts", "limits", "hedges", "window")
+        self._levels.restore(state["levels"])
+        self._shifts.restore(state["shifts"])
+        self._limits.restore(state["limits"])
+        self._hedges.restore(state["hedges"])
         self._window = state["window"]
 
     def _test(self, window: WindowClosed) -> list[Finding]:
@@ -103,9 +139,6 @@ class Detector:
         }
         time = None if window.time is None else moment(window.time, self._zone)
         return Alert(time=time, window=window.index, **named)
-
-
-_PARTS = ("levels", "shifts", "limits", "hedges")
 
 
 def moment(nanoseconds: int, zone: tzinfo) -> datetime:

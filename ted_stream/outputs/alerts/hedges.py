@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import State, nan_median
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.outputs.alerts.alert import Finding
+from ted_stream.storage.keys import expect_keys
 
 RECENT, USUAL = 3, 24  # windows
 FEWEST_USUAL = 8
@@ -24,7 +25,7 @@ class Hedges:
 
     def __init__(self, targets: int, min_r2: float | None) -> None:
         self._floor = min_r2
-        self._left = np.full((targets, RECENT + USUAL), np.nan)  # newest first
+        self._unexplained = np.full((targets, RECENT + USUAL), np.nan)  # newest first
         self._fallen = np.full((targets, 2), np.nan)  # R² before and at a fall that still lasts
         self._age = np.zeros(targets, np.int64)
         self._below = np.full(targets, np.nan)  # R² when it went under the floor
@@ -32,10 +33,10 @@ class Hedges:
     def update(self, window: WindowClosed) -> Iterator[Finding]:
         scored = np.flatnonzero((window.variation > 0) & np.isfinite(window.hedge_error))
         share = np.maximum(window.hedge_error[scored] / window.variation[scored], 1e-12)
-        self._left[scored] = np.column_stack([share, self._left[scored, :-1]])
-        targets = scored[~np.isnan(self._left[scored, RECENT])]
-        recent, earlier = np.hsplit(self._left[targets], [RECENT])
-        left, usually = _medians(recent), _medians(earlier)
+        self._unexplained[scored] = np.column_stack([share, self._unexplained[scored, :-1]])
+        targets = scored[~np.isnan(self._unexplained[scored, RECENT])]
+        recent, earlier = np.hsplit(self._unexplained[targets], [RECENT])
+        left, usually = nan_median(recent, axis=1), nan_median(earlier, axis=1)
         logs, count = np.log(earlier), (~np.isnan(earlier)).sum(axis=1)
         squares = np.nansum((logs - (np.nansum(logs, axis=1) / count)[:, None]) ** 2, axis=1)
         deviation = np.sqrt(squares / np.maximum(count - 1, 1))
@@ -46,10 +47,18 @@ class Hedges:
             yield from self._against_past(target, usual, now, rare)
 
     def state(self) -> State:
-        return {name: getattr(self, f"_{name}") for name in ("left", "fallen", "age", "below", "floor")}
+        return {
+            "left": self._unexplained,
+            "fallen": self._fallen,
+            "age": self._age,
+            "below": self._below,
+            "floor": self._floor,
+        }
 
     def restore(self, state: State) -> None:
-        self._left, self._fallen, self._age = (state[name].copy() for name in ("left", "fallen", "age"))
+        expect_keys(state, "the hedge tests", "left", "fallen", "age", "below", "floor")
+        self._unexplained, self._fallen = state["left"].copy(), state["fallen"].copy()
+        self._age = state["age"].copy()
         if state["floor"] == self._floor:
             self._below = state["below"].copy()
 
@@ -77,9 +86,3 @@ class Hedges:
         elif rare and usual - max(now, 0.0) >= SMALLEST_FALL:
             self._fallen[target], self._age[target] = (usual, now), 0
             yield Finding("hedge", target, None, usual, now)
-
-
-def _medians(values: Floats) -> Floats:
-    """Of each row, leaving out NaN. np.nanmedian takes far longer."""
-    ordered, count, rows = np.sort(values), (~np.isnan(values)).sum(axis=1), np.arange(len(values))
-    return np.asarray((ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
+from ted_stream.errors import InputError
 from ted_stream.estimator.events import WindowClosed
+from ted_stream.storage.keys import expect_keys
 
 DEPTH = 24  # windows kept
 WARM_UP = 6  # windows before a beta is tested: the estimator has little to lean on in its first ones
@@ -87,6 +89,9 @@ class Levels:
         }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the detector's recent betas", "beta", "weight", "past", "log_variance", "seen")
+        if state["seen"].shape != self.seen.shape:
+            raise InputError("this state is of a detector with other targets or factors")
         self._beta, self._weight = state["beta"].copy(), state["weight"].copy()
         self._past = state["past"].copy()
         self._log_variance, self.seen = state["log_variance"].copy(), state["seen"].copy()

@@ -10,6 +10,7 @@ from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.outputs.alerts.alert import Finding
 from ted_stream.outputs.alerts.levels import Levels
+from ted_stream.storage.keys import expect_keys
 
 WINDOWS = 4  # a limit applies to the mean of this many spot betas
 _DOUBT = 0.025  # the chance that a beta right on its limit is seen beyond it, shared by a target's limits
@@ -81,6 +82,7 @@ class Limits:
 
     def restore(self, state: State) -> None:
         """A breach of a bound that has since been changed is forgotten."""
+        expect_keys(state, "the limits", "crossed", "last")
         crossed = state["crossed"]
         self._crossed = np.where((crossed == self._low) | (crossed == self._high), crossed, np.nan)
         self._last = state["last"].copy()

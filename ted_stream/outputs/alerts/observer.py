@@ -18,6 +18,7 @@ from ted_stream.outputs.alerts.webhook import Webhook
 from ted_stream.pipeline.events import Event
 from ted_stream.pipeline.monitor import Monitor, Observer
 from ted_stream.storage.files import Location
+from ted_stream.storage.keys import expect_keys
 
 MOST_RECENT = 2000
 
@@ -39,11 +40,24 @@ class Alerts(Observer):
         A live feed's `Health.snapshot`, for an alert when the feed itself stops.
     false_alarms, min_shift, limits, min_r2
         As for `Detector`.
+    warn
+        Called with the text of each warning. The default logs it.
 
     Attributes
     ----------
     recent, counts
         The last 2,000 alerts, oldest first, and the number of each kind; both carry on from a saved state.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> prices = 100 * np.exp(sim.X.assign(y=sim.y).cumsum() / 100)
+    >>> prices.index = pd.date_range("2024-01-01", periods=400, freq="5min", tz="UTC")
+    >>> alerts = ts.Alerts(limits="y:x1=..1", kinds="limit")
+    >>> betas = ts.replay(prices, "y", period=399, observers={"alerts": alerts})
+    >>> [(alert.kind, alert.factor) for alert in alerts.recent]
+    [('limit', 'x1')]
     """
 
     def __init__(
@@ -77,8 +91,8 @@ class Alerts(Observer):
         }
         self._callback, self._health, self._warn = callback, health, warn
         self._file = None if file is None else AlertFile(file)
-        waiting_room = None if outbox is None else Path(outbox).expanduser()
-        self._webhook = None if webhook is None else Webhook(webhook, warn, waiting_room)
+        outbox_path = None if outbox is None else Path(outbox).expanduser()
+        self._webhook = None if webhook is None else Webhook(webhook, warn, outbox_path)
         self._detector: Detector | None = None
         self._watch: FeedWatch | None = None
         self._lock = threading.Lock()  # the feed's watch announces from its own thread
@@ -135,6 +149,13 @@ class Alerts(Observer):
 
     def restore(self, state: State) -> None:
         assert self._detector is not None
+        expect_keys(state, "the alerts", "detector", "stale", "feed_down", "window", "recent", "counts")
+        expect_keys(state["counts"], "the counts of alerts", *KINDS)
+        for alert in state["recent"]:
+            expect_keys(
+                alert, "an alert", "id", "kind", "time", "window", "target", "factor",
+                "before", "after", "stderr", "limit", "symbols", "resolved", "text",
+            )  # fmt: skip
         self._detector.restore(state["detector"])
         self._stale.restore(state["stale"])
         if self._watch is not None:

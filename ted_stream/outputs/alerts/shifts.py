@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ted_stream.arrays import Floats, State
-from ted_stream.estimator.integral import FREEDOM_PER_ROW
+from ted_stream.estimator.results.integral import FREEDOM_PER_ROW
 from ted_stream.outputs.alerts.alert import Finding, Kind
 from ted_stream.outputs.alerts.levels import DEPTH, VARIANCE_MEMORY, WARM_UP, Levels, Mean
+from ted_stream.storage.keys import expect_keys
 
 
 class Contrast(NamedTuple):
@@ -47,7 +48,7 @@ class Shifts:
     def inflation(self, windows: int) -> Floats:
         """How many times its sampling variance a mean of about `windows` windows has lately varied by."""
         nearest = min(range(len(CONTRASTS)), key=lambda number: abs(CONTRASTS[number].recent - windows))
-        return np.asarray(self._trusted[nearest])
+        return np.asarray(self._inflation[nearest])
 
     def update(self, rows: int, windows_per_period: float) -> list[Finding]:
         """Test the window that `levels` has just taken, which had `rows` increments."""
@@ -66,12 +67,19 @@ class Shifts:
         return found
 
     def state(self) -> State:
-        return {"held": self.held} | {name: getattr(self, f"_{name}") for name in _SAVED}
+        return {
+            "held": self.held,
+            "settling": self._settling,
+            "scatter": self._scatter,
+            "scored": self._scored,
+        }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the shift tests", "held", "settling", "scatter", "scored")
         self.held = state["held"].copy()
-        for name in _SAVED:
-            setattr(self, f"_{name}", state[name].copy())
+        self._settling = state["settling"].copy()
+        self._scatter = state["scatter"].copy()
+        self._scored = state["scored"].copy()
 
     def _calibrate(self) -> None:
         """Set what each beta's variance is to be multiplied by, and the part of that which its target shares.
@@ -83,7 +91,7 @@ class Shifts:
         count = np.maximum(absent.sum(axis=2, keepdims=True), 1)
         self._shared = np.maximum(np.exp(logs.sum(axis=2, keepdims=True) / count), 1.0)
         early = np.where(self.held, 0, _EARLY_DOUBT / np.maximum(self._scored, 1))
-        self._trusted = 1 + (np.maximum(self._scatter, self._shared) - 1) * (1 + early)
+        self._inflation = 1 + (np.maximum(self._scatter, self._shared) - 1) * (1 + early)
 
     def _noise_bar(self, chance: float, freedom: float) -> Floats:
         """Bonferroni's rule: half of a target's chance is for the factors it holds, half for the rest."""
@@ -104,7 +112,7 @@ class Shifts:
 
         scatter, scored = self._scatter[number], self._scored[number]
         floor = noise * np.sqrt(self._shared[number])
-        bar = np.maximum(floor, np.where(self.held, wander, noise) * np.sqrt(self._trusted[number]))
+        bar = np.maximum(floor, np.where(self.held, wander, noise) * np.sqrt(self._inflation[number]))
         # Whoever was told of a move must hear if it is undone, though the move has made the beta look restless.
         bar = np.where(self._settling * change < 0, np.maximum(floor, UNDOING * bar), bar)
         testable = (levels.seen > WARM_UP) & (scored >= _FEWEST_SCORES) & (np.abs(change) >= self._min_shift)
@@ -125,7 +133,7 @@ class Shifts:
         since = 1 + int(np.argmax([side * (value - old) / variance**0.5 for value, variance in means]))
         if since == 1 and not self.held[cell]:
             return  # one window is not enough to bring in one of hundreds of factors
-        new, stderr = means[since - 1][0], float(means[since - 1][1] * self._trusted[number][cell]) ** 0.5
+        new, stderr = means[since - 1][0], float(means[since - 1][1] * self._inflation[number][cell]) ** 0.5
         if not self.held[cell] and side * (means[0][0] - old) < side * (new - old) / 2:
             return  # it has already gone again
         # The one or two windows that a short contrast looks back on are often far out by chance.
@@ -166,9 +174,6 @@ class Shifts:
             self._settling[cell] = np.sign(mean.value[cell] - past[cell]) * (SETTLING + 1)
             yield Finding(kind, *cell, float(past[cell]), float(mean.value[cell]), float(stderr[cell]))
         self.held ^= enters | leaves
-
-
-_SAVED = ("settling", "scatter", "scored")
 
 
 def _quantile(freedom: Floats | float, chance: Floats | float) -> Floats:

@@ -11,6 +11,7 @@ from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Staleness
 from ted_stream.market.sampling import Sampling
 from ted_stream.outputs.alerts.alert import Alert
+from ted_stream.storage.keys import expect_keys
 
 FeedHealth = Callable[[], Mapping[str, Any]]
 
@@ -35,7 +36,7 @@ class StaleSymbols:
 
     def update(self, event: Staleness, window: int) -> Iterator[Alert]:
         time, index = self._hours.local(event.time), window if window >= 0 else None
-        stale = [name for name in event.stale if self._rested(name, window)]
+        stale = [name for name in event.stale if self._cooled_down(name, window)]
         fresh = [name for name in event.fresh if name in self._announced]
         self._announced = (self._announced | set(stale)) - set(fresh)
         self._muted = (self._muted | set(event.stale)) - self._announced - set(event.fresh)
@@ -47,7 +48,7 @@ class StaleSymbols:
 
     def overdue(self, time: int, window: int) -> Iterator[Alert]:
         """A symbol that was passed over as merely thin, and has not come back, is announced after all."""
-        if late := sorted(name for name in self._muted if self._rested(name, window)):
+        if late := sorted(name for name in self._muted if self._cooled_down(name, window)):
             self._muted -= set(late)
             self._announced |= set(late)
             yield Alert("stale", self._hours.local(time), window, symbols=tuple(late))
@@ -60,10 +61,11 @@ class StaleSymbols:
         }
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "the stale symbols", "announced", "muted", "until")
         self._announced, self._muted = set(state["announced"]), set(state["muted"])
         self._stale_until = dict(state["until"])
 
-    def _rested(self, name: str, window: int) -> bool:
+    def _cooled_down(self, name: str, window: int) -> bool:
         return name not in self._stale_until or window - self._stale_until[name] > QUIET_WINDOWS
 
 

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.estimator.events import WindowClosed
-from ted_stream.estimator.integral import integrate
+from ted_stream.estimator.results.integral import integrate
 from ted_stream.outputs.dashboard.history import Snapshot, Window
 
 # The t quantile is smooth in 1 / freedom, and interpolating it is far faster than computing it.

@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ted_stream.arrays import Floats, State
-from ted_stream.estimator.estimate import Estimate
 from ted_stream.estimator.events import WindowClosed
+from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.results.window import window_from_state
 from ted_stream.estimator.stream import Stream
 from ted_stream.pipeline.events import PeriodReport
+from ted_stream.storage.keys import expect_keys
 
 # Windows kept: as many as hold this many spot betas, within these bounds.
 MOST_BETAS, FEWEST_WINDOWS, MOST_WINDOWS = 5_000_000, 48, 2000
@@ -70,7 +72,7 @@ class History:
         self._periods: deque[Period] = deque(maxlen=MOST_PERIODS)
         self._seen = 0
         # A resumed stream brings its last windows, even if no dashboard has followed it before.
-        kept = [WindowClosed(**window) for window in stream.state()["windows"]]
+        kept = [window_from_state(window) for window in stream.state()["windows"]]
         for window in kept:
             self.add_window(window)
         if kept and kept[0].period == kept[-1].period:
@@ -125,24 +127,39 @@ class History:
     def state(self) -> State:
         """Windows are stacked, since a saved state pays for each array."""
         windows = list(self._windows)
-        columns = {name: [getattr(window, name) for window in windows] for name in Window._fields}
-        stacked = {name: np.concatenate(columns[name]) for name in _ARRAYS if windows}
         return {
-            "windows": columns | stacked,
+            "windows": {
+                "time": [window.time for window in windows],
+                "period": [window.period for window in windows],
+                "opens": [window.opens for window in windows],
+                "rows": [window.rows for window in windows],
+                "beta": _stacked([window.beta for window in windows]),
+                "stderr": _stacked([window.stderr for window in windows]),
+                "increments": _stacked([window.increments for window in windows]),
+                "hedge": _stacked([window.hedge for window in windows]),
+            },
             "increment_rows": [len(window.increments) for window in windows],
-            "periods": [list(period) for period in self._periods],
+            "periods": [
+                [each.number, each.start, each.end, each.complete, each.cells, each.beta, each.stderr]
+                for each in self._periods
+            ],
             "seen": self._seen,
         }
 
     def restore(self, state: State) -> None:
-        columns, rows = dict(state["windows"]), state["increment_rows"]
+        expect_keys(state, "the dashboard", "windows", "increment_rows", "periods", "seen")
+        saved, rows = state["windows"], state["increment_rows"]
+        expect_keys(
+            saved, "the dashboard's windows",
+            "time", "period", "opens", "rows", "beta", "stderr", "increments", "hedge",
+        )  # fmt: skip
         if rows and state["seen"] == self._seen:  # or else the run has gone on without a dashboard
-            for name in _ARRAYS:
-                cuts = np.cumsum(rows[:-1], dtype=int) if name == "increments" else len(rows)
-                columns[name] = [part.copy() for part in np.split(columns[name], cuts)]
+            beta, stderr, hedge = (_unstacked(saved[key], len(rows)) for key in ("beta", "stderr", "hedge"))
+            increments = _unstacked(saved["increments"], np.cumsum(rows[:-1], dtype=int))
+            labels = saved["time"], saved["period"], saved["opens"], saved["rows"]
             self._windows.clear()
             self._windows.extend(
-                map(Window._make, zip(*(columns[name] for name in Window._fields), strict=True))
+                map(Window._make, zip(*labels, beta, stderr, increments, hedge, strict=True))
             )
         self._periods.extend(map(Period._make, state["periods"]))
 
@@ -152,4 +169,9 @@ class History:
             self._periods.pop()
 
 
-_ARRAYS = ("beta", "stderr", "increments", "hedge")
+def _stacked(arrays: list[NDArray[Any]]) -> NDArray[Any] | list[Any]:
+    return np.concatenate(arrays) if arrays else []
+
+
+def _unstacked(stack: NDArray[Any], cuts: int | NDArray[Any]) -> list[NDArray[Any]]:
+    return [part.copy() for part in np.split(stack, cuts)]

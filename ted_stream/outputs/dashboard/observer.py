@@ -43,11 +43,26 @@ class Dashboard(Observer):
         Each factor's group, or a CSV file of factor and group, for a chart of exposure by group.
     token
         What a visitor must show. The default is the variable TED_STREAM_DASHBOARD_TOKEN.
+    warn
+        Called with the text of each warning. The default logs it.
 
     Attributes
     ----------
     url
         Where it is served, or None.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, pandas as pd, ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> prices = 100 * np.exp(sim.X.assign(y=sim.y).cumsum() / 100)
+    >>> prices.index = pd.date_range("2024-01-01", periods=400, freq="5min", tz="UTC")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report = pathlib.Path(folder, "report.html")
+    ...     betas = ts.replay(prices, "y", period=399, observers={"dashboard": ts.Dashboard(report=report)})
+    ...     report.exists()
+    True
     """
 
     def __init__(

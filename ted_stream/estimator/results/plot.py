@@ -3,19 +3,27 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, cast
 
+import pandas as pd
+
 from ted_stream.errors import import_extra, unknown_name
+from ted_stream.estimator.results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ted_stream.estimator.estimate import Estimate
-
 _MOST_FACTORS = 10  # the length of matplotlib's colour cycle
 
 
-def plot_estimate(estimate: "Estimate", factors: Sequence[Hashable] | None) -> "Figure":
+def plot_estimate(
+    summary: Summary,
+    debiased: pd.Series,
+    intervals: pd.DataFrame,
+    path: pd.DataFrame,
+    bands: pd.DataFrame,
+    factors: Sequence[Hashable] | None,
+) -> "Figure":
+    """`intervals` lie around `debiased`, and `bands` around `path`."""
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    summary, debiased = estimate.summary(), estimate.debiased
     if factors is None:
         factors = list(summary.table.index[:_MOST_FACTORS])
     factors = [factors] if isinstance(factors, str) else list(factors)
@@ -27,7 +35,7 @@ def plot_estimate(estimate: "Estimate", factors: Sequence[Hashable] | None) -> "
         1, 2, figsize=(11, 4.5), width_ratios=(1, 2), layout="constrained"
     )
     figure.suptitle(summary.splitlines()[0], parse_math=False)
-    path, bands, upper = estimate.path, estimate.path_conf_int(), estimate.conf_int()["upper"]
+    upper = intervals["upper"]
     for place, factor in enumerate(factors):
         colour = f"C{place}"
         left.errorbar(debiased[factor], place, xerr=upper[factor] - debiased[factor], fmt="o", color=colour)

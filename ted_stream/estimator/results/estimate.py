@@ -1,7 +1,7 @@
 """One target's betas over a run of windows, as labelled, read-only results."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError
-from ted_stream.estimator.events import WindowClosed
-from ted_stream.estimator.integral import FREEDOM_PER_ROW
 from ted_stream.estimator.method import Integral
+from ted_stream.estimator.results.integral import FREEDOM_PER_ROW
+from ted_stream.estimator.results.plot import plot_estimate
+from ted_stream.estimator.results.summary import Summary
+from ted_stream.estimator.results.window import WindowClosed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +31,22 @@ class Estimate:
         What was estimated, and how.
     complete
         Whether the estimate covers a whole period (or, for a rolling one, all the windows asked for).
+    beta, debiased, stderr, increments
+        Series by factor: thresholded betas, betas before the threshold, their errors, and the rows behind them.
+    path, path_stderr
+        Spot betas and their errors, a row for each window.
+    ready, counts
+        Whether there is an estimate yet, and what was truncated or left out on the way to it.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> sim = ts.simulate(n=400, p=8, seed=1)
+    >>> estimate = ts.fit(sim.X, sim.y)
+    >>> estimate.beta[estimate.beta != 0].index.tolist()
+    ['x1', 'x2']
+    >>> estimate.path.shape
+    (20, 8)
     """
 
     def __init__(
@@ -97,19 +115,59 @@ class Estimate:
         return dict(totals)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals around `debiased`, one factor at a time, as columns `lower` and `upper`."""
-        reach = _quantile(level, self._freedom) * self._stderr
-        bounds = {"lower": self._debiased - reach, "upper": self._debiased + reach}
+        """Intervals around `debiased`, one factor at a time, as columns `lower` and `upper`.
+
+        Parameters
+        ----------
+        level
+            The chance that an interval covers the true beta.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=8, seed=1)
+        >>> estimate = ts.fit(sim.X, sim.y)
+        >>> lower, upper = estimate.conf_int(0.99).loc["x1"]
+        >>> bool(lower < sim.integrated_beta["x1"] < upper)
+        True
+        """
+        half_width = _quantile(level, self._freedom) * self._stderr
+        bounds = {"lower": self._debiased - half_width, "upper": self._debiased + half_width}
         return pd.DataFrame(bounds, index=self._factors)
 
     def path_conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Bands around `path`: `bands["lower"]` and `bands["upper"]` are shaped like it."""
-        freedom = np.maximum(FREEDOM_PER_ROW * self._by_window("increments").to_numpy(), 1.0)
-        path, reach = self.path, self.path_stderr * _quantile(level, freedom)
-        return pd.concat({"lower": path - reach, "upper": path + reach}, axis=1)
+        """Bands around `path`: `bands["lower"]` and `bands["upper"]` are shaped like it.
 
-    def summary(self) -> "Summary":
-        """The selected factors, largest first, with 95% intervals and the solves' diagnostics."""
+        Parameters
+        ----------
+        level
+            The chance that an interval covers the true beta.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=8, seed=1)
+        >>> estimate = ts.fit(sim.X, sim.y)
+        >>> estimate.path_conf_int(0.9)["lower"].shape
+        (20, 8)
+        """
+        freedom = np.maximum(FREEDOM_PER_ROW * self._by_window("increments").to_numpy(), 1.0)
+        path, half_width = self.path, self.path_stderr * _quantile(level, freedom)
+        return pd.concat({"lower": path - half_width, "upper": path + half_width}, axis=1)
+
+    def summary(self) -> Summary:
+        """The selected factors, largest first, with 95% intervals and the solves' diagnostics.
+
+        It is text, which a notebook shows as a table. Its `table` holds the rows as a DataFrame.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=8, seed=1)
+        >>> estimate = ts.fit(sim.X, sim.y)
+        >>> estimate.summary().splitlines()[0]
+        'y (pooled): 2 of 8 factors selected'
+        """
         name = f"{self.target} ({self.method})"
         table = pd.concat([self.beta, self.debiased, self.stderr, self.conf_int(), self.increments], axis=1)
         selected = table[table["beta"].abs() > 0].sort_values("beta", key=abs, ascending=False)
@@ -123,10 +181,23 @@ class Estimate:
         return Summary(title if self.complete else f"{title} so far", selected, counts)
 
     def plot(self, factors: Sequence[Hashable] | None = None) -> "Figure":
-        """Integrated betas with intervals, beside spot betas with bands. Needs the `plot` extra."""
-        from ted_stream.estimator.plot import plot_estimate
+        """Integrated betas with intervals, beside spot betas with bands. Needs the `plot` extra.
 
-        return plot_estimate(self, factors)
+        Parameters
+        ----------
+        factors
+            Those to draw. The default is the ten largest that are selected.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> sim = ts.simulate(n=400, p=8, seed=1)
+        >>> estimate = ts.fit(sim.X, sim.y)
+        >>> estimate.plot(["x1", "x2"]).savefig("betas.png")  # doctest: +SKIP
+        """
+        return plot_estimate(
+            self.summary(), self.debiased, self.conf_int(), self.path, self.path_conf_int(), factors
+        )
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -145,36 +216,6 @@ class Estimate:
         else:
             index = pd.Index([window.index for window in self._windows], dtype=int, name="window")
         return pd.DataFrame(np.reshape(values, (len(index), len(self._factors))), index, self._factors)
-
-
-class Summary(str):
-    """An estimate as text, which a notebook shows as a table. `table` holds its rows as a DataFrame."""
-
-    table: pd.DataFrame
-    _parts: tuple[str, pd.DataFrame, Mapping[str, int]]
-
-    def __new__(cls, title: str, table: pd.DataFrame, counts: Mapping[str, int]) -> "Summary":
-        body = table.to_string(float_format="{:.4g}".format, index_names=False) if len(table) else ""
-        summary = super().__new__(cls, "\n".join(filter(None, [title, body, _listed(counts)])))
-        summary.table, summary._parts = table, (title, table, counts)
-        return summary
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self._parts
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        title, table, counts = self._parts
-        body = table.to_html(float_format="{:.4g}".format, index_names=False) if len(table) else ""
-        return f"<div><strong>{escape(title)}</strong>{body}<p>{escape(_listed(counts))}</p></div>"
-
-
-def _listed(counts: Mapping[str, int]) -> str:
-    return "; ".join(f"{kind}: {count:,}" for kind, count in counts.items() if count)
 
 
 def _quantile(level: float, freedom: Floats) -> Floats:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ted_stream.arrays import Floats
-from ted_stream.estimator.events import WindowClosed
+from ted_stream.arrays import Floats, nan_median
 from ted_stream.estimator.method import Integral
+from ted_stream.estimator.results.window import WindowClosed
 
 # A sandwich variance sums products of two squares, so a row carries about a third of a degree of freedom.
 FREEDOM_PER_ROW = 1 / 3
@@ -24,7 +24,7 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
     path = np.reshape([window.beta[target] for window in windows], shape)
     rows = np.reshape([window.increments[target] for window in windows], shape)
     stated = np.where(rows > 0, np.reshape([window.stderr[target] for window in windows], shape), np.nan)
-    spot_stderr = _doubt_spikes(np.where(rows > 0, path, np.nan), stated)
+    spot_stderr = _widen_at_spikes(np.where(rows > 0, path, np.nan), stated)
     with np.errstate(divide="ignore", invalid="ignore"):
         weight = rows / rows.sum(axis=0)
         shares = np.where(rows > 0, weight * path, 0.0)
@@ -63,21 +63,19 @@ def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 def _test_weights(stderr: Floats) -> Floats:
     """Each window's weight (N,) in a test: 1, or less where its typical variance is above the median window's."""
-    sample = np.sort(stderr[:, :: max(stderr.shape[1] // 100, 1)], axis=1)
-    typical = sample[np.arange(len(sample)), np.count_nonzero(~np.isnan(sample), axis=1) // 2]
+    typical = nan_median(stderr[:, :: max(stderr.shape[1] // 100, 1)], axis=1, high=True)
     known = typical > 0
     if not known.any():
         return np.ones(len(stderr))
     return np.where(known, np.minimum(np.median(typical[known]) / typical, 1.0) ** 2, 1.0)
 
 
-def _doubt_spikes(path: Floats, stderr: Floats) -> Floats:
+def _widen_at_spikes(path: Floats, stderr: Floats) -> Floats:
     """`stderr` (N, p), raised for each spike in `path` to its distance from the nearer neighbour."""
     if len(path) < 3:
         return stderr
     mirrored = np.concatenate([path[1:2], path, path[-2:-1]])
     before, after = path - mirrored[:-2], path - mirrored[2:]
     distance = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0.0)
-    middle = np.count_nonzero(~np.isnan(stderr), axis=0) // 2
-    usual = np.sort(stderr, axis=0)[middle, np.arange(path.shape[1])]
+    usual = nan_median(stderr, axis=0, high=True)
     return np.where(distance > SPIKE * np.maximum(stderr, usual), distance, stderr)

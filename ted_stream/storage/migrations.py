@@ -1,0 +1,116 @@
+"""The chain of steps that brings a state of any released format up to the latest.
+
+To change what a part saves, change its `state` and `restore`, and add one function at the end of this file:
+
+    @step(to=2, part="stream")
+    def _add_lags(stream: State) -> None:
+        stream["lags"] = 0
+
+The latest format is the highest that a step leads to. Steps run format by format, and within a format in
+the order written. A step edits its dict in place, but replaces an array instead of writing into it. It uses
+nothing of the estimator, whose classes will change while the step must not.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from ted_stream.arrays import State
+from ted_stream.errors import InputError
+
+Part = Literal["checkpoint", "settings", "timeline", "sampler", "stream", "alerts", "detector", "dashboard"]
+Edit = Callable[[State], None]
+
+# Users can hold these parts' states on their own, so from format 2 on each carries its own number.
+_STANDALONE: tuple[Part, ...] = ("stream", "detector")
+
+
+class Step(NamedTuple):
+    to: int
+    part: Part
+    edit: Edit
+
+
+STEPS: list[Step] = []
+
+
+def step(*, to: int, part: Part) -> Callable[[Edit], Edit]:
+    """Register a function that takes every `part` in a state from format `to - 1` to format `to`."""
+
+    def register(edit: Edit) -> Edit:
+        STEPS.append(Step(to, part, edit))
+        return edit
+
+    return register
+
+
+def latest_format() -> int:
+    return max((each.to for each in STEPS), default=1)
+
+
+def migrate(state: State, version: object, source: str) -> State:
+    """The state of a whole file, written in format `version`, in the latest format."""
+    state = _run(state, version, source, _find)
+    for part in _STANDALONE if version != latest_format() else ():
+        for found in _find(state, part):
+            found.update(with_format({}))
+    return state
+
+
+def with_format(state: State) -> State:
+    """A standalone part's state with its format number, which format 1 leaves out."""
+    return state if latest_format() == 1 else state | {"format": latest_format()}
+
+
+def migrate_part(state: State, part: Part) -> State:
+    """A standalone part's state in the latest format, without the number. `state` is left as it is."""
+    if not isinstance(state, dict):
+        raise InputError(f"the saved state of the {part} is {type(state).__name__}, not a dict")
+    bare = {key: value for key, value in state.items() if key != "format"}
+    source = f"the saved state of the {part}"
+    return _run(bare, state.get("format", 1), source, lambda whole, wanted: [whole] * (wanted == part))
+
+
+def _run(state: State, version: object, source: str, find: Callable[[State, Part], list[State]]) -> State:
+    latest = latest_format()
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source} has {version!r} in place of a format number")
+    if version > latest:
+        raise InputError(
+            f"{source} is in format {version}; this release reads up to format {latest}. Upgrade it."
+        )
+    due = sorted((each for each in STEPS if each.to > version), key=lambda each: each.to)
+    if due:
+        state = _copy_containers(state)
+    for to, part, edit in due:
+        try:
+            for found in find(state, part):
+                edit(found)
+        except KeyError as error:
+            raise InputError(f"{source} lacks the key {error}, which format {to - 1} has") from error
+    return state
+
+
+def _find(state: State, part: Part) -> list[State]:
+    """Every instance of `part` in a checkpoint, or in a file of `Stream.save`."""
+    # Users name their observers, so ours are known by keys that every format must keep.
+    observers = [each for each in state.get("observers", {}).values() if isinstance(each, dict)]
+    alerts = [each for each in observers if {"detector", "feed_down"} <= each.keys()]
+    checkpoint = state if "timeline" in state else {}
+    places: dict[Part, list[Any]] = {
+        "checkpoint": [checkpoint],
+        "settings": [checkpoint.get("settings")],
+        "timeline": [checkpoint.get("timeline")],
+        "sampler": [checkpoint.get("sampler")],
+        "stream": [state.get("stream"), *state.get("backfill", {}).get("groups", ())],
+        "alerts": alerts,
+        "detector": [each["detector"] for each in alerts],
+        "dashboard": [each for each in observers if {"increment_rows", "seen"} <= each.keys()],
+    }
+    return [each for each in places[part] if each]
+
+
+def _copy_containers(value: Any) -> Any:
+    """New dicts and lists around the same arrays. Tuples become lists, as they do in a file."""
+    if isinstance(value, dict):
+        return {key: _copy_containers(each) for key, each in value.items()}
+    return [_copy_containers(each) for each in value] if isinstance(value, list | tuple) else value
