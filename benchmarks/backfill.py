@@ -16,7 +16,7 @@ from ted_stream.market.periods import PeriodEnd, Step
 from ted_stream.market.sampler import Sampler
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
-from ted_stream.outputs.tables import betas as table
+from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.events import PeriodReport
 from ted_stream.pipeline.settings import Settings
@@ -81,7 +81,7 @@ def main() -> None:
         )
     each, each_bytes = (many - few) / (MANY - FEW), (many_bytes - few_bytes) / (MANY - FEW)
     started = time.process_time()
-    csv_bytes = sum(map(len, table.as_csv(report))) / MANY
+    csv_bytes = sum(map(len, BETAS.as_csv(BETAS.rows(report, None)))) / MANY
     writing = (time.process_time() - started) / MANY
 
     months, target_months = MARKET_MONTHS, MARKET_TARGETS * MARKET_MONTHS

@@ -101,8 +101,8 @@ async def _live(url: str, every: str) -> dict[str, object]:
     """Timed from connecting until the last window is solved and the state is saved."""
     import psutil
 
+    from ted_stream.api.live import live
     from ted_stream.estimator.events import WindowClosed
-    from ted_stream.pipeline.live.session import live
     from ted_stream.pipeline.monitor import Observer
     from ted_stream.sources.feeds.health import Health
 

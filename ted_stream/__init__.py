@@ -6,18 +6,23 @@ from typing import TYPE_CHECKING, Any
 from ted_stream.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ted_stream.api.live import live as live
+    from ted_stream.api.replay import replay as replay
     from ted_stream.errors import InputError as InputError
     from ted_stream.estimator.batch import fit as fit
-    from ted_stream.estimator.estimate import Estimate as Estimate
     from ted_stream.estimator.events import PeriodClosed as PeriodClosed
     from ted_stream.estimator.events import WindowClosed as WindowClosed
+    from ted_stream.estimator.results.estimate import Estimate as Estimate
     from ted_stream.estimator.stream import Stream as Stream
+    from ted_stream.market.increments import Gap as Gap
+    from ted_stream.market.increments import Staleness as Staleness
     from ted_stream.outputs.alerts import Alert as Alert
     from ted_stream.outputs.alerts import Alerts as Alerts
     from ted_stream.outputs.alerts import Detector as Detector
     from ted_stream.outputs.dashboard import Dashboard as Dashboard
-    from ted_stream.pipeline.live.session import live as live
-    from ted_stream.pipeline.replay import replay as replay
+    from ted_stream.pipeline.events import PeriodReport as PeriodReport
+    from ted_stream.pipeline.monitor import Monitor as Monitor
+    from ted_stream.pipeline.monitor import Observer as Observer
     from ted_stream.regressor import TEDRegressor as TEDRegressor
     from ted_stream.solvers import clime as clime
     from ted_stream.solvers import dantzig as dantzig
@@ -33,10 +38,15 @@ _HOMES = {
     "Alerts": "outputs.alerts",
     "Dashboard": "outputs.dashboard",
     "Detector": "outputs.alerts",
-    "Estimate": "estimator.estimate",
+    "Estimate": "estimator.results.estimate",
+    "Gap": "market.increments",
     "Health": "sources.feeds.health",
     "InputError": "errors",
+    "Monitor": "pipeline.monitor",
+    "Observer": "pipeline.monitor",
     "PeriodClosed": "estimator.events",
+    "PeriodReport": "pipeline.events",
+    "Staleness": "market.increments",
     "Stream": "estimator.stream",
     "TEDRegressor": "regressor",
     "WindowClosed": "estimator.events",
@@ -45,8 +55,8 @@ _HOMES = {
     "dantzig": "solvers",
     "evaluate": "study.evaluation",
     "fit": "estimator.batch",
-    "live": "pipeline.live.session",
-    "replay": "pipeline.replay",
+    "live": "api.live",
+    "replay": "api.replay",
     "simulate": "study.simulation",
 }
 __all__ = list(_HOMES)

@@ -11,7 +11,17 @@ log_warning: Warn = logging.getLogger("ted_stream").warning
 
 
 class InputError(ValueError):
-    """The data, a file or a setting cannot be used as given."""
+    """The data, a file or a setting cannot be used as given. The message names the cause.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> try:
+    ...     ts.Stream(["SPY"], ["SPY"], period=100)
+    ... except ts.InputError as error:
+    ...     print(error)
+    'SPY' is both a target and a factor, so it would explain itself
+    """
 
 
 class MissingExtraError(InputError, ImportError):

@@ -9,7 +9,7 @@ from pipeline_support import panel
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
 
-from ted_stream.pipeline.live.session import live
+from ted_stream.api.live import live
 from ted_stream.sources.feeds.mock.server import serving
 from ted_stream.sources.files import open_ticks
 

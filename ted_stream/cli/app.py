@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from ted_stream.cli.flags import SectionedCommand
 from ted_stream.cli.terminal import printable
 from ted_stream.errors import InputError
 from ted_stream.version import __version__
@@ -48,7 +49,7 @@ def _application(first: str) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=SectionedCommand)(command)
     return app
 
 

@@ -1,15 +1,13 @@
 """Each period's selected betas, as a table on standard output."""
 
-import os
-import sys
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ted_stream.cli.terminal import inform, printable, warn
-from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.cli.terminal import inform, printable, show, warn
+from ted_stream.pipeline.events import Event, PeriodReport, is_repeat
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.pipeline.summary import Summary
 
@@ -32,16 +30,8 @@ class BetaPrinter(Observer):
     def notify(self, event: Event) -> None:
         if not isinstance(event, PeriodReport) or (self._monitor and self._monitor.recovering):
             return
-        if event.provisional or not event.repeated:
+        if not is_repeat(event):
             show("\n".join(describe(event)) + "\n")
-
-
-def show(text: str) -> None:
-    """Print, and carry on if the reader has left, as `head` does: there may be files to finish."""
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def show_summary(summary: Summary) -> None:

@@ -1,18 +1,13 @@
 """`--config`: a TOML file whose keys are the flags. It sets their defaults, so a flag overrides it."""
 
-import functools
-import inspect
-from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, get_args, get_origin
+from typing import Any, NamedTuple, get_args, get_origin
 
-import typer
-
-from ted_stream.cli.flags import Command
+from ted_stream.api.options import OPTIONS
 from ted_stream.cli.terminal import inform
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.storage.text import read_toml
 
-_COMMANDS = ("replay", "live")
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
 
 
@@ -22,43 +17,14 @@ class _Setting(NamedTuple):
     many: bool
 
 
-def configurable(command: Command) -> Command:
-    """Add --config to a command. Apply it last, above the decorators that add the other flags."""
-    name = command.__name__
-
-    def load(context: typer.Context, path: Path | None) -> None:
-        if path is not None:
-            context.default_map = read_config(path, name)
-
-    text = "A TOML file of settings, named as these flags. A flag overrides it."
-    option = typer.Option(
-        "--config", metavar="FILE", help=text, is_eager=True, callback=load, show_default=False
-    )
-    signature = inspect.signature(command, eval_str=True)
-    added = inspect.Parameter(
-        "config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[Path | None, option]
-    )
-    parameters = sorted([added, *signature.parameters.values()], key=lambda each: each.kind)
-
-    @functools.wraps(command)
-    def run(*, config: object = None, **arguments: Any) -> None:
-        command(**arguments)
-
-    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
-
-
 def read_config(path: Path, command: str) -> dict[str, Any]:
     """The command's arguments by parameter. The whole file is checked, whichever command runs."""
-    from ted_stream.storage.text import read_toml
-
     path = path.expanduser()
     shared = read_toml(path)
-    known = {name: _settings(name) for name in _COMMANDS}
-    tables = {name: shared.pop(name) for name in _COMMANDS if isinstance(shared.get(name), dict)}
+    known = {name: _settings(name) for name in OPTIONS}
+    tables = {name: shared.pop(name) for name in OPTIONS if isinstance(shared.get(name), dict)}
     own = {name: _arguments(path, table, known[name], f" under [{name}]") for name, table in tables.items()}
-    every = {key: setting for name in _COMMANDS for key, setting in known[name].items()}
+    every = {key: setting for name in OPTIONS for key, setting in known[name].items()}
     common = _arguments(path, shared, every | known[command], "")
     if foreign := [key for key in shared if _dashed(key) not in known[command]]:
         inform(f"note: {command} has no use for {', '.join(foreign)} in {path}")
@@ -66,24 +32,15 @@ def read_config(path: Path, command: str) -> dict[str, Any]:
     return {name: value for name, value in common.items() if name in parameters} | own.get(command, {})
 
 
-def _settings(name: str) -> dict[str, _Setting]:
-    """A command's flags by their spellings without the dashes, and its FILE argument as `files`."""
-    function, app = (
-        getattr(import_module(f"ted_stream.cli.commands.{name}"), name),
-        typer.Typer(add_completion=False),
-    )
-    app.command()(function)
-    declared = inspect.signature(function, eval_str=True).parameters
-    found = {}
-    for parameter in typer.main.get_command(app).params:
-        assert parameter.name is not None
-        kind = get_args(declared[parameter.name].annotation)[0]
-        if type(None) in get_args(kind):
-            kind = get_args(kind)[0]
-        many = get_origin(kind) is list
-        for spelling in parameter.opts:
-            found[spelling.lstrip("-")] = _Setting(parameter.name, get_args(kind)[0] if many else kind, many)
-    return {key: setting for key, setting in found.items() if key != "config"}
+def _settings(command: str) -> dict[str, _Setting]:
+    """A command's options by their keys, and replay's FILE argument as `files`."""
+    found = {"files": _Setting("files", Path, True)} if command == "replay" else {}
+    for each in OPTIONS[command]:
+        if each.kind is not None:
+            many = get_origin(each.kind) is list
+            setting = _Setting(each.name, get_args(each.kind)[0] if many else each.kind, many)
+            found |= dict.fromkeys(each.keys, setting)
+    return found
 
 
 def _arguments(path: Path, table: dict[str, Any], known: dict[str, _Setting], where: str) -> dict[str, Any]:

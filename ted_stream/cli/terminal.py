@@ -1,5 +1,6 @@
-"""Messages and progress, on standard error."""
+"""Results on standard output; messages and progress on standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,14 @@ from contextlib import contextmanager
 def printable(text: str) -> str:
     """Text from a file or a feed, with the characters that could steer a terminal spelled out."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def show(text: str) -> None:
+    """Print, and carry on if the reader has left, as `head` does: there may be files to finish."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def inform(message: str) -> None:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from importlib import import_module
+from typing import Any
 
 from ted_stream.arrays import State
 from ted_stream.errors import unknown_name
@@ -20,13 +21,22 @@ def default_window(period: int, method: str, options: State) -> int:
     return max(math.isqrt(period), SMALLEST_WINDOW)
 
 
+def option_defaults(method: str) -> dict[str, Any]:
+    """A method's options, with their defaults."""
+    parameters = inspect.signature(_method_class(method)).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
 def build_method(name: str, n_factors: int, n_targets: int, solver: str, options: State) -> Method:
-    build = getattr(import_module(f"ted_stream.estimator.{name}"), METHODS[name])
-    parameters = inspect.signature(build).parameters.values()
-    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
-    if not any(each.kind is each.VAR_KEYWORD for each in parameters):
-        for option in options:
-            if option not in known:
-                raise unknown_name(f"option of the {name} method", option, known)
-    method: Method = build(n_factors, n_targets, solver=solver, **options)
+    known = option_defaults(name)
+    for option in options:
+        if option not in known:
+            raise unknown_name(f"option of the {name} method", option, known)
+    method: Method = _method_class(name)(n_factors, n_targets, solver=solver, **options)
     return method
+
+
+def _method_class(name: str) -> Any:
+    if name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    return getattr(import_module(f"ted_stream.estimator.{name}"), METHODS[name])

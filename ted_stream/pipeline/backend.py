@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-import numpy as np
-
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
 from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Increments
-from ted_stream.market.periods import Expect, PeriodEnd, Step
+from ted_stream.market.periods import Expect, Step
 from ted_stream.market.sampling import FEWEST_INCREMENTS
-from ted_stream.pipeline.events import PeriodReport
+from ted_stream.pipeline.events import PeriodReport, period_report
 from ted_stream.pipeline.settings import Settings
 
 
@@ -60,7 +58,11 @@ class LocalBackend:
                 yield from self._take(step)
             else:
                 for event in self.stream.end_period(step.complete):
-                    told = _report(event, step, self._settings) if isinstance(event, PeriodClosed) else event
+                    told = (
+                        period_report(event, step, self._settings)
+                        if isinstance(event, PeriodClosed)
+                        else event
+                    )
                     yield step.due, told
 
     def state(self) -> State:
@@ -89,27 +91,4 @@ def _new_stream(settings: Settings) -> Stream:
         auto_close=False,
         if_prices="ignore",  # these are increments by construction, and a false alarm would stop a live run
         **settings.options,
-    )
-
-
-def _report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -> PeriodReport:
-    estimates = [closed.estimates[target] for target in settings.targets]
-    beta, debiased, stderr, increments = (
-        np.array([getattr(each, name).to_numpy() for each in estimates])
-        for name in ("beta", "debiased", "stderr", "increments")
-    )
-    local = settings.sampling.hours.local
-    return PeriodReport(
-        index=closed.index,
-        start=local(period.start),
-        end=local(period.end),
-        complete=period.complete,
-        factors=settings.factors,
-        targets=settings.targets,
-        beta=beta + 0.0,  # no negative zeros
-        debiased=debiased,
-        stderr=np.where(np.isinf(stderr), np.nan, stderr),  # a factor that never moved
-        increments=increments,
-        rows=closed.stop - closed.start,
-        estimates=closed.estimates,
     )

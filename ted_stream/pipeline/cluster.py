@@ -23,6 +23,7 @@ from ted_stream.market.periods import PeriodEnd, Step
 from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.events import PeriodReport
 from ted_stream.pipeline.settings import Settings
+from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import get_threads, set_threads
 from ted_stream.version import __version__
 
@@ -96,6 +97,7 @@ class ClusterBackend:
             state = {"backfill": {"edges": edges, "groups": [None] * count, "counts": {}, "window": 0}}
         if "backfill" not in state:
             raise InputError("this state was made without --cluster, and must be carried on without it")
+        expect_keys(state["backfill"], "the backfill", "edges", "groups", "counts", "window")
         self._state: State = dict(state["backfill"])
 
     @property
@@ -211,9 +213,11 @@ def _gather(client: Any, tasks: list[Any]) -> list[_Result]:
 
 
 def _joined(parts: list[PeriodReport], settings: Settings) -> PeriodReport:
+    """Every array of a report has a row for each target."""
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("beta", "debiased", "stderr", "increments")
+        name: np.concatenate([vars(part)[name] for part in parts])
+        for name, value in vars(parts[0]).items()
+        if isinstance(value, np.ndarray)
     }
     return replace(parts[0], targets=settings.targets, **arrays)
 

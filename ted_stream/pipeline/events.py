@@ -5,17 +5,44 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from ted_stream.arrays import Floats, Ints
-from ted_stream.estimator.estimate import Estimate
-from ted_stream.estimator.events import WindowClosed
+from ted_stream.estimator.events import PeriodClosed, WindowClosed
+from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.market.increments import Gap, Staleness
+from ted_stream.market.periods import PeriodEnd
+from ted_stream.pipeline.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodReport:
-    """One period's betas. Arrays are (targets, factors), and NaN where there is no estimate."""
+    """What an observer is told at a period's end.
 
-    index: int  # as in WindowClosed.period
+    Attributes
+    ----------
+    index, start, end, rows
+        The period's number, as in `WindowClosed.period`; its bounds; the increments sampled in it.
+    factors, targets
+        The names along the arrays, which are (targets, factors) and NaN where there is no estimate.
+    beta, debiased, stderr, increments
+        As in an `Estimate`.
+    estimates
+        Each target's `Estimate`. Empty on a cluster.
+    complete, provisional, repeated
+        Whether the data covered the period; whether it stays open in the saved state, to be reported again;
+        whether a complete, provisional report has already said the same.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> class Latest(ts.Observer):
+    ...     def notify(self, event):
+    ...         if isinstance(event, ts.PeriodReport):
+    ...             self.betas = dict(zip(event.targets, event.beta))
+    """
+
+    index: int
     start: datetime
     end: datetime
     complete: bool
@@ -25,10 +52,38 @@ class PeriodReport:
     debiased: Floats
     stderr: Floats
     increments: Ints
-    rows: int  # increments sampled in the period
+    rows: int
     estimates: Mapping[Any, Estimate]
-    provisional: bool = False  # the period stays open in the saved state, and will be reported again
-    repeated: bool = False  # a complete, provisional report has already said the same
+    provisional: bool = False
+    repeated: bool = False
 
 
 Event = WindowClosed | PeriodReport | Gap | Staleness
+
+
+def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -> PeriodReport:
+    estimates = [closed.estimates[target] for target in settings.targets]
+    beta, debiased, stderr, increments = (
+        np.array([getattr(each, name).to_numpy() for each in estimates])
+        for name in ("beta", "debiased", "stderr", "increments")
+    )
+    local = settings.sampling.hours.local
+    return PeriodReport(
+        index=closed.index,
+        start=local(period.start),
+        end=local(period.end),
+        complete=period.complete,
+        factors=settings.factors,
+        targets=settings.targets,
+        beta=beta + 0.0,  # no negative zeros
+        debiased=debiased,
+        stderr=np.where(np.isinf(stderr), np.nan, stderr),  # a factor that never moved
+        increments=increments,
+        rows=closed.stop - closed.start,
+        estimates=closed.estimates,
+    )
+
+
+def is_repeat(event: Event) -> bool:
+    """Whether an earlier run, at the end of its input, already gave this report as complete."""
+    return isinstance(event, PeriodReport) and event.repeated and not event.provisional

@@ -1,7 +1,7 @@
 """The synchronous core that replay and live share: samples in, events out. No I/O and no wall clock."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 
@@ -20,9 +20,31 @@ BackendFactory = Callable[[Settings, State | None], Backend]
 
 
 class Observer:
-    """Follows a monitor, on the thread that estimates. Override what you need."""
+    """Follows a monitor, on the thread that estimates. Override what you need.
 
-    periods_only = False  # it needs neither windows nor the stream, so it can follow a cluster
+    Pass it among the `observers` of `replay` or `live`, under any name; its `state` is saved under that name.
+
+    Attributes
+    ----------
+    periods_only
+        Set it if the observer needs neither windows nor the stream, so that it can follow a cluster.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, ted_stream as ts
+    >>> class Counter(ts.Observer):
+    ...     periods = 0
+    ...     def notify(self, event):
+    ...         self.periods += isinstance(event, ts.PeriodReport)
+    >>> moves = np.random.default_rng(0).normal(0, 1e-3, (577, 2))
+    >>> times = pd.date_range("2025-01-06", periods=577, freq="5min", tz="UTC")
+    >>> prices, counter = pd.DataFrame(100 * np.exp(moves.cumsum(0)), times, ["X", "Y"]), Counter()
+    >>> betas = ts.replay(prices, "Y", period="day", observers={"counter": counter})
+    >>> counter.periods
+    2
+    """
+
+    periods_only = False
 
     def attach(self, monitor: "Monitor") -> None:
         """Called first. `restore` follows if the checkpoint holds a state under this observer's name."""
@@ -34,21 +56,56 @@ class Observer:
         """The run is over; `failed` if by an error."""
 
     def state(self) -> State:
+        """What to keep in the checkpoint: nested dicts and lists of arrays and JSON values."""
         return {}
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: State) -> None:
+        """Take back what `state` gave in an earlier run."""
+
+
+def beside(
+    theirs: Mapping[str, Observer], first: Mapping[str, Observer] = {}, last: Mapping[str, Observer] = {}
+) -> dict[str, Observer]:
+    """The caller's observers under their own names, between the package's, whose names give way."""
+
+    def renamed(ours: Mapping[str, Observer]) -> dict[str, Observer]:
+        found = {}
+        for name, observer in ours.items():
+            while name in theirs:
+                name += "_"
+            found[name] = observer
+        return found
+
+    return {**renamed(first), **theirs, **renamed(last)}
 
 
 class Monitor:
-    """The events, and their order, do not depend on how the samples are batched.
+    """The run that an observer is attached to. Read it on the thread that calls the observer.
+
+    Runs make their own from `settings`, a saved `state` and a `backend`. Its events, and their order, do not
+    depend on how the ticks are batched.
 
     Attributes
     ----------
-    stream, timeline
-        For reading, on the thread that calls `update`.
+    stream
+        The estimator, standing right at the end of the event's window or period.
+    settings
+        Has the names of the `factors` and `targets`.
+    counts, complete_periods
+        What was taken, dropped and masked, and the periods completed, since the state began.
     recovering
         True while events are repeated that observers were told of before a crash. They should rebuild their
         state from them, but not announce them again.
+
+    Examples
+    --------
+    >>> import ted_stream as ts
+    >>> class Hedger(ts.Observer):
+    ...     def attach(self, monitor: ts.Monitor):
+    ...         self.stream = monitor.stream
+    ...     def notify(self, event):
+    ...         if isinstance(event, ts.WindowClosed):
+    ...             print(self.stream.hedge("Y"))
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,16 +16,12 @@ from ted_stream.market.hours import find_calendar
 from ted_stream.market.increments import Increments
 from ted_stream.market.periods import PeriodEnd, Step
 from ted_stream.market.sampler import Sampler
-from ted_stream.market.sampling import Duration
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
-from ted_stream.outputs.tables.betas import as_frame
-from ted_stream.outputs.tables.files import GrowingTable, WholeTable
 from ted_stream.pipeline.backend import LocalBackend
-from ted_stream.pipeline.events import Event, PeriodReport
-from ted_stream.pipeline.monitor import BackendFactory, Observer
+from ted_stream.pipeline.monitor import BackendFactory, Observer, beside
 from ted_stream.pipeline.runner import Runner
-from ted_stream.pipeline.settings import Names, Settings, mentioned
+from ted_stream.pipeline.settings import Settings, mentioned
 from ted_stream.pipeline.summary import PeriodCounts, Summary
 from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
 from ted_stream.storage.files import Location
@@ -33,67 +29,6 @@ from ted_stream.storage.files import Location
 Progress = Callable[[float], object]
 
 _PROGRESS_STEPS = 50
-
-
-def replay(
-    data: Any,
-    targets: Names,
-    *,
-    factors: Names | None = None,
-    exclude: Names | None = None,
-    every: Duration = "5min",
-    period: Duration | int = "month",
-    method: str = "pooled",
-    calendar: str | None = None,
-    tz: str | None = None,
-    out: Location | None = None,
-    state: Location | None = None,
-    cluster: Any = None,
-    observers: Mapping[str, Observer] | None = None,
-    **options: Any,
-) -> pd.DataFrame:
-    """Estimate betas from prices, period by period, as `ted-stream replay` does.
-
-    Parameters
-    ----------
-    data
-        A file, folder or glob, a list of them, or a DataFrame of prices, wide or long.
-    targets, factors, exclude
-        Symbols. The factors default to all that are neither targets nor excluded.
-    every
-        The sampling interval, such as "30s".
-    period
-        "day", "week", "month", "quarter", "year", a duration, or a count of increments.
-    method
-        "pooled" or "paper".
-    calendar, tz
-        Trading hours, such as "XNYS"; the zone of stamps that state none, and of the periods.
-    out, state
-        A CSV, Parquet or JSON Lines file to write as well; a folder in which to carry on between runs.
-    cluster
-        Split the targets over Dask workers: "local", a scheduler's address, or a `distributed.Client`.
-    observers
-        Followers of the run, such as alerts, by the names under which their state is saved.
-    **options
-        Any other flag of the command, with underscores: `window`, `max_gap`, `price_column`, ...
-
-    Returns
-    -------
-    A row for each period, target and factor. `attrs["counts"]` says what was dropped or masked, and
-    `attrs["notes"]` what was assumed of the files and what deserves a look.
-    """
-    reading = {each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options}
-    named = {"targets": targets, "factors": factors, "exclude": exclude, "every": every, "period": period}
-    choices = named | {"method": method, "calendar": calendar} | options
-    collector = _Collector()
-    with open_prices(data, ReadOptions(tz=tz, **reading), choices) as (source, settings):
-        followers = {"frame": collector, **(observers or {})}
-        summary = run_replay(source, settings, followers, out, state, cluster=cluster)
-    for warning in summary.warnings:
-        log_warning(warning)
-    frame = as_frame(collector.reports, settings.sampling.zone)
-    frame.attrs = {"counts": summary.counts | summary.estimator, "notes": [*source.notes, *summary.warnings]}
-    return frame
 
 
 @contextmanager
@@ -116,7 +51,6 @@ def run_replay(
     source: TickSource,
     settings: Settings,
     observers: Mapping[str, Observer],
-    out: Location | None = None,
     state: Location | None = None,
     *,
     cluster: Any = None,
@@ -124,10 +58,7 @@ def run_replay(
     warn: Warn = log_warning,
 ) -> Summary:
     period_counts = PeriodCounts()
-    observers = {"tally": period_counts, **observers}
-    if out is not None:
-        table = GrowingTable(out, source.paths, resume=True) if state else WholeTable(out, source.paths)
-        observers = {"out": table, **observers}
+    observers = beside(observers, {"tally": period_counts})
     with (
         _backend(cluster, settings) as maker,
         Runner(settings, observers, state, bars=source.bars, warn=warn, backend=maker) as run,
@@ -216,14 +147,3 @@ def _batches(source: TickSource, settings: Settings, progress: Progress | None) 
             yield TickBatch(ticks.time[part], ticks.symbol[part], ticks.price[part])
             progress(done + (source.fraction - done) * min(part.stop / len(ticks), 1))
         done = source.fraction
-
-
-class _Collector(Observer):
-    periods_only = True
-
-    def __init__(self) -> None:
-        self.reports: list[PeriodReport] = []
-
-    def notify(self, event: Event) -> None:
-        if isinstance(event, PeriodReport) and (event.provisional or not event.repeated):
-            self.reports.append(replace(event, estimates={}))

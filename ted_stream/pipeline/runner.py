@@ -17,9 +17,11 @@ from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
 from ted_stream.pipeline.state.journal import Journal
 from ted_stream.storage.files import Location
+from ted_stream.storage.keys import expect_keys
 
 _CHECKPOINT_SECONDS = 30.0
 _CHECKPOINT_BYTES = 64 << 20
+_CHECKPOINT_KEYS = ("settings", "timeline", "sampler", "complete_periods", "previewed", "observers")
 
 
 class Runner:
@@ -137,8 +139,10 @@ class Runner:
             raise InputError(f"{folder} has a journal but no checkpoint; restore it, or move the folder away")
         if saved is None:
             return None
-        if "timeline" not in saved:
+        if set(saved) <= {"stream"}:
             raise InputError(f"{folder} does not hold the state of a replay or a live run")
+        estimator = "backfill" if "backfill" in saved else "stream"
+        expect_keys(saved, "the run", estimator, *_CHECKPOINT_KEYS)
         differences = settings.differences(Settings.from_state(saved["settings"]))
         if differences and max(saved["timeline"]["until"], self._journal.until) == NEVER:
             return None  # the earlier run never saw a tick

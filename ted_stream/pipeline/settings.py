@@ -1,12 +1,15 @@
 """Everything that decides a run's betas."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ted_stream.arrays import State
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.registry import default_window, option_defaults
 from ted_stream.market.sampling import Duration, Sampling
+from ted_stream.pipeline.options import MethodOptions, SamplingOptions
+from ted_stream.storage.keys import expect_keys
 
 Names = str | Collection[str]
 
@@ -20,7 +23,7 @@ class Settings:
     factors: tuple[str, ...]
     targets: tuple[str, ...]
     sampling: Sampling
-    method: str = "pooled"
+    method: str = MethodOptions.method
     window: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # further arguments of Stream
     any_zone: bool = False  # a feed has no zone of its own, so without --tz it takes a saved state's
@@ -33,21 +36,23 @@ class Settings:
         targets: Names = (),
         factors: Names | None = None,
         exclude: Names | None = None,
-        every: Duration = "5min",
-        period: Duration | int = "month",
+        every: Duration = SamplingOptions.every,
+        period: Duration | int = SamplingOptions.period,
         zone: str | None = None,
         calendar: str | None = None,
         max_gap: Duration | None = None,
         stale: Duration | None = None,
-        method: str = "pooled",
+        method: str = MethodOptions.method,
         window: int | None = None,
         **options: Any,
     ) -> "Settings":
         """Check settings as users give them. `known` lists the source's symbols, if it can."""
         sampling = Sampling.parse(every, period, zone, calendar, max_gap, stale)
         chosen = _choose(known, targets, factors, exclude)
-        if options.get("solver") == "simplex":
+        if options.get("solver") == MethodOptions.solver:
             del options["solver"]
+        if options.pop("missing", "mask") != "mask":
+            raise InputError('a run on prices always masks an absent symbol, so missing can only be "mask"')
         if isinstance(options.get("truncation"), bool):
             options["truncation"] = "running" if options["truncation"] else None
         if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
@@ -76,16 +81,45 @@ class Settings:
         return found
 
     def state(self) -> State:
-        return {name: value for name, value in asdict(self).items() if name != "any_zone"}
+        sampling = self.sampling
+        return {
+            "factors": self.factors,
+            "targets": self.targets,
+            "sampling": {
+                "every": sampling.every,
+                "period": sampling.period,
+                "zone": sampling.zone,
+                "calendar": sampling.calendar,
+                "max_gap": sampling.max_gap,
+                "stale": sampling.stale,
+            },
+            "method": self.method,
+            "window": self.window,
+            "options": dict(self.options),
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "Settings":
+        expect_keys(state, "the settings", "factors", "targets", "sampling", "method", "window", "options")
+        keys = "every", "period", "zone", "calendar", "max_gap", "stale"
+        expect_keys(state["sampling"], "the sampling", *keys)
         names = tuple(state["factors"]), tuple(state["targets"])
-        return cls(*names, Sampling(**state["sampling"]), state["method"], state["window"], state["options"])
+        sampling = Sampling(*(state["sampling"][key] for key in keys))
+        return cls(*names, sampling, state["method"], state["window"], state["options"])
 
     def _describe(self) -> dict[str, object]:
+        """The settings by flag. A default is None, whether or not it was spelled out."""
+        sampling, defaults = self.sampling, option_defaults(self.method)
+        if isinstance(sampling.period, int):
+            defaults["window"] = default_window(sampling.period, self.method, dict(self.options))
         model = {"method": self.method, "window": self.window, **self.options}
-        return self.sampling.describe() | {f"--{name.replace('_', '-')}": model[name] for name in model}
+        described = {
+            f"--{name.replace('_', '-')}": None if value == defaults.get(name) else value or str(value)
+            for name, value in model.items()
+        }
+        if sampling.max_gap == replace(sampling, max_gap=None).gap_limit:
+            sampling = replace(sampling, max_gap=None)
+        return sampling.describe() | described
 
 
 def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:

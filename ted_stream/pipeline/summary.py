@@ -1,8 +1,11 @@
 """The closing account of a run: what came, what was left out, and why there may be no estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
+from ted_stream.errors import log_warning
 from ted_stream.market.durations import format_duration
 from ted_stream.market.increments import INCREMENT_COUNTS
 from ted_stream.market.sampler import TICK_COUNTS
@@ -82,6 +85,13 @@ class Summary:
                 f"{empty:,} of {self.period_counts.periods:,} periods had too few increments for an estimate"
             )
         return found
+
+    def annotate(self, frame: pd.DataFrame, notes: Sequence[str] = ()) -> pd.DataFrame:
+        """Log the warnings, and hang them and the counts on a table that is returned."""
+        for warning in self.warnings:
+            log_warning(warning)
+        frame.attrs = {"counts": self.counts | self.estimator, "notes": [*notes, *self.warnings]}
+        return frame
 
     def lines(self) -> list[str]:
         counts, periods = self.counts, self.period_counts.periods

@@ -10,6 +10,7 @@ import pandas as pd
 from ted_stream.errors import InputError, MissingExtraError, Warn, log_warning, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.paper.tuning import C_H, C_LAMBDA, C_TAU
+from ted_stream.estimator.registry import option_defaults
 from ted_stream.market.sampling import Duration
 from ted_stream.pipeline.replay import sampled_periods
 from ted_stream.pipeline.settings import Names, Settings
@@ -17,7 +18,7 @@ from ted_stream.storage.files import Location
 from ted_stream.study.constancy import constancy_test
 from ted_stream.study.prices import Progress, Study, open_study
 from ted_stream.study.rivals import FEWEST_ROWS, ON_SUBSET, RIVALS, check_rival
-from ted_stream.study.scoring import Contest, Entrant, Period, options_of, rival, streamed
+from ted_stream.study.scoring import Contest, Entrant, Period, rival, streamed
 from ted_stream.study.tables import write_table
 
 OURS = ("paper", "pooled", "hedge")
@@ -59,6 +60,15 @@ def evaluate(
     Returns
     -------
     The columns `method, target, every, r2_in, r2_out, mae_out, factors, seconds`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, ted_stream as ts
+    >>> moves = np.random.default_rng(0).normal(0, 1e-3, (577, 2))
+    >>> times = pd.date_range("2025-01-06", periods=577, freq="5min", tz="UTC")
+    >>> prices = pd.DataFrame(100 * np.exp(moves.cumsum(0) @ [[1, 1.5], [0, 0.5]]), times, ["SPY", "FUND"])
+    >>> ts.evaluate(prices, "FUND", period="day", methods="pooled,ols")["r2_out"].round(1).tolist()
+    [0.9, 0.9]
     """
     if "method" in options:
         raise InputError("evaluate compares several methods: name them with methods=")
@@ -220,11 +230,11 @@ def _share_out(options: dict[str, Any], names: Sequence[str]) -> dict[str, dict[
     """Take the methods' options out of `options`, and give them to those of our methods that will run."""
     running = {"pooled" if name == "hedge" else name for name in names if name in OURS}
     tuning: dict[str, dict[str, Any]] = {method: {} for method in running}
-    for option in (options_of("paper") | options_of("pooled")) & set(options):
+    for option in (option_defaults("paper").keys() | option_defaults("pooled")) & set(options):
         value = options.pop(option)
         if option == "truncation" and isinstance(value, bool):
             value = "running" if value else None
-        takers = [method for method in running if option in options_of(method)]
+        takers = [method for method in running if option in option_defaults(method)]
         if not takers:
             raise InputError(f"none of the chosen methods has the option {option}")
         for method in takers:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from ted_stream.errors import InputError, Warn
 from ted_stream.market.sampling import Duration
 from ted_stream.pipeline.replay import open_prices
 from ted_stream.pipeline.settings import Names, Settings
+from ted_stream.pipeline.threads import using_threads
 from ted_stream.sources.files import ReadOptions, TickSource
 from ted_stream.storage.files import Location
 from ted_stream.study.tables import check_table_path
@@ -38,12 +39,14 @@ def open_study(
     """Check everything before any fitting. `options` mixes the reader's and the sampler's, as in `replay`."""
     if not intervals:
         raise InputError("name at least one sampling interval with --every")
-    readers = {each.name for each in fields(ReadOptions)}
-    reading = ReadOptions(**{name: value for name, value in options.items() if name in readers})
-    choices = {name: value for name, value in options.items() if name not in readers}
+    reading, threads = ReadOptions.of(options), options.get("threads")
+    choices = {name: options[name] for name in options if name not in (*ReadOptions.pick(options), "threads")}
     choices["targets"] = targets
     first = choices | {"every": intervals[0]}
-    with open_prices(data, reading, first, partial(progress, "Reading")) as (source, _):
+    with (
+        using_threads(threads),
+        open_prices(data, reading, first, partial(progress, "Reading")) as (source, _),
+    ):
         if out is not None:
             check_table_path(out, source.paths)
         choices.setdefault("zone", source.zone)

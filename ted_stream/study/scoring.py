@@ -1,6 +1,5 @@
 """Fit each method on one period, and score its betas on that period and the next."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -10,13 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ted_stream.arrays import Floats
-from ted_stream.estimator.paper import PaperMethod
-from ted_stream.estimator.pooled import PooledMethod
 from ted_stream.estimator.stream import Stream
 from ted_stream.study.rivals import FEWEST_ROWS, fit_rival
 from ted_stream.threads import single_threaded_blas
-
-_METHODS = {"paper": PaperMethod, "pooled": PooledMethod}
 
 
 @dataclass(frozen=True)
@@ -35,11 +30,6 @@ class Period:
 class Entrant(Protocol):
     def __call__(self, period: Period) -> Mapping[str, Floats]:
         """Betas (T, p) at the period's end, under each name by which they are to be scored."""
-
-
-def options_of(method: str) -> set[str]:
-    parameters = inspect.signature(_METHODS[method]).parameters.values()
-    return {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
 
 
 def streamed(

@@ -5,16 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ted_stream.errors import InputError
-from ted_stream.outputs.tables.betas import csv_text
+from ted_stream.outputs.tables.table import csv_cell, table_format
 from ted_stream.storage.files import Location, atomic, check_destination, writing
-
-ENDINGS = (".csv", ".parquet", ".pq", ".jsonl", ".ndjson")
 
 
 def check_table_path(path: Location, inputs: Iterable[Location] = ()) -> Path:
-    if Path(path).suffix.lower() not in ENDINGS:
-        raise InputError(f"cannot tell the format of {path}: end its name in .csv, .parquet or .jsonl")
+    table_format(path)
     return check_destination(path, inputs)
 
 
@@ -22,12 +18,12 @@ def write_table(table: pd.DataFrame, path: Location | None) -> pd.DataFrame:
     """Replace `path`, if there is one, by the table; and hand the table on."""
     if path is None:
         return table
-    ending = Path(path).suffix.lower()
+    form = table_format(path)
     with writing(path), atomic(check_table_path(path)) as file:
-        if ending == ".csv":
+        if form == "csv":
             for row in [table.columns, *table.itertuples(index=False)]:
                 file.write((",".join(map(_cell, row)) + "\n").encode())
-        elif ending in (".parquet", ".pq"):
+        elif form == "parquet":
             table.to_parquet(file, index=False)
         else:
             file.write(table.to_json(orient="records", lines=True, double_precision=15).encode())
@@ -36,5 +32,5 @@ def write_table(table: pd.DataFrame, path: Location | None) -> pd.DataFrame:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        return csv_text(value)
+        return csv_cell(value)
     return "" if pd.isna(value) else str(value)

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 import pytest
 from feed_support import CHOICES, PATIENCE, items, live_on, minutes, playing, run, scripted, send, until
 
+from ted_stream.api.replay import replay
 from ted_stream.cli import main
 from ted_stream.cli.live_view import View, _panel
-from ted_stream.pipeline.replay import replay
 from ted_stream.sources.feeds.health import Health
 
 FLAGS = ["--feed", "json", "--target", "Y", *(f"--{name}={value}" for name, value in CHOICES.items())]

@@ -34,7 +34,7 @@ def test_a_worker_killed_in_the_middle_of_a_task_costs_only_time(alone, monkeypa
 
         from ted_stream.pipeline import backend
 
-        report = backend._report
+        report = backend.period_report
 
         def dying(closed, *others):
             if closed.index == 2 and not flag.exists():
@@ -42,7 +42,7 @@ def test_a_worker_killed_in_the_middle_of_a_task_costs_only_time(alone, monkeypa
                 os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
             return report(closed, *others)
 
-        backend._report = dying
+        backend.period_report = dying
 
     with backfill.connect("local", 3) as client:
         client.run(arm)

@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ted_stream.cli.flags import METHOD, RUNNING, Given, flags, use_threads
-from ted_stream.cli.watching import WATCHING, keep_serving, watching
+from ted_stream.cli.flags import flags
+from ted_stream.cli.terminal import inform, show
+from ted_stream.cli.watching import keep_serving, on_signal, watching
+from ted_stream.options import Given
+from ted_stream.outputs.options import PageOptions, TableOptions
+from ted_stream.pipeline.options import MethodOptions, RunOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,37 +23,36 @@ _INCREMENTS, _FACTORS, _EVERY = 2880, 100, "30s"  # one day
 _SPEED = 4320  # with a dashboard, a day takes 20 seconds
 
 
-@flags("choices", METHOD)
-@flags("running", RUNNING, only=("out", "threads"))
-@flags("watch", WATCHING, only=("dashboard", "report"))
+@flags(
+    TableOptions.declared("out"),
+    PageOptions.declared("dashboard", "report"),
+    RunOptions.declared("threads"),
+    MethodOptions.declared(),
+)
 def demo(
     *,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the simulation.")] = 1,
-    choices: Given,
-    running: Given,
-    watch: Given,
+    given: Given,
 ) -> None:
     """Estimate betas from simulated ticks and show them beside the truth. Needs no data or network.
 
     With --dashboard or --report, follow six simulated funds live instead, as their betas shift.
     """
-    use_threads(running.get("threads"))
-    if watch:
-        _monitor_funds(seed, choices | {"out": running.get("out")}, watch)
+    if page := PageOptions.pick(given):
+        _monitor_funds(seed, {name: given[name] for name in given if name not in page}, page)
     else:
-        _compare_with_truth(seed, choices, running)
+        _compare_with_truth(seed, given)
 
 
 def _monitor_funds(seed: int, options: Given, watch: Given) -> None:
     import asyncio
 
     from ted_stream.cli.commands import demo_market
-    from ted_stream.cli.terminal import inform
     from ted_stream.sources.feeds.health import Health
 
     health, speed = Health(), _SPEED if "dashboard" in watch else math.inf
     given = watch | {"groups": demo_market.GROUPS, "limits": demo_market.LIMITS}
-    with watching(given, others=[options["out"]], health=health.snapshot, simulated=True) as observers:
+    with watching(options | given, health=health.snapshot) as observers:
         day, fund, factor, beta = demo_market.CHANGES[0]
         inform(f"Playing {demo_market.DAYS} simulated days from a server on this machine.")
         inform(
@@ -65,9 +68,8 @@ async def _play(
     """Whether the market was played to its end, and not stopped by a signal."""
     import asyncio
 
+    from ted_stream.api.live import live
     from ted_stream.cli.commands.demo_market import EVERY, FACTORS, TARGETS, DemoMarket
-    from ted_stream.cli.commands.live import on_signal
-    from ted_stream.pipeline.live.session import live
     from ted_stream.sources.feeds.mock.server import serving
 
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -80,16 +82,16 @@ async def _play(
     return not stop.is_set()
 
 
-def _compare_with_truth(seed: int, choices: Given, running: Given) -> None:
-    from ted_stream.cli.betas import aligned, show
-    from ted_stream.pipeline.replay import replay
+def _compare_with_truth(seed: int, given: Given) -> None:
+    from ted_stream.api.replay import replay
+    from ted_stream.cli.betas import aligned
     from ted_stream.study.simulation import simulate
 
     truth = simulate(_INCREMENTS, _FACTORS, seed)
     ticks = _ticks(truth, seed)
     show(f"One simulated day: {len(ticks):,} ticks of y and {_FACTORS} factors, sampled every {_EVERY}.")
     show("The true betas drift through the day, and prices jump.\n")
-    betas = replay(ticks, "y", every=_EVERY, period="day", tz="UTC", out=running.get("out"), **choices)
+    betas = replay(ticks, "y", every=_EVERY, period="day", tz="UTC", **given)
     betas = betas.set_index("factor").join(truth.integrated_beta.rename("truth"))
     real, found = betas["truth"] != 0, betas["beta"] != 0
     shown = betas.loc[real | found, ["truth", "beta", "stderr"]].sort_values(

@@ -11,9 +11,10 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from ted_stream.cli.reading import Files, reading_flags
-from ted_stream.cli.terminal import printable, progress_bar
+from ted_stream.cli.flags import Files, flags
+from ted_stream.cli.terminal import printable, progress_bar, show
 from ted_stream.market.durations import DAY, HOUR, MINUTE, SECOND, format_duration
+from ted_stream.options import Given
 from ted_stream.sources.files import ReadOptions
 from ted_stream.sources.files.read_log import some
 
@@ -27,17 +28,18 @@ Calendar = Annotated[
 ]
 
 
-@reading_flags
-def inspect(files: Files, calendar: Calendar = None, *, reading: ReadOptions) -> None:
+@flags(ReadOptions.declared())
+def inspect(files: Files, calendar: Calendar = None, *, given: Given) -> None:
     """Show how price files are understood.
 
     That is their columns, zone, symbols, span and gaps, and a suitable --every.
     """
-    from ted_stream.cli.betas import aligned, show
+    from ted_stream.cli.betas import aligned
     from ted_stream.market.hours import find_calendar
     from ted_stream.sources.files import open_ticks
     from ted_stream.sources.files.survey import survey
 
+    reading = ReadOptions.of(given)
     if calendar:
         reading = replace(reading, default_tz=find_calendar(calendar)[1])
     with progress_bar() as progress, open_ticks(files, reading, partial(progress, "Reading")) as source:

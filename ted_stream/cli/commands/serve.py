@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ted_stream.cli.commands.live import FEEDS, on_signal
-from ted_stream.cli.reading import reading_flags
-from ted_stream.cli.terminal import inform, progress_bar
+from ted_stream.cli.flags import flags
+from ted_stream.cli.terminal import inform, progress_bar, show
+from ted_stream.cli.watching import on_signal
 from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY, SECOND
+from ted_stream.options import Given
+from ted_stream.sources.feeds.options import FEEDS
 from ted_stream.sources.files import ReadOptions
 
 if TYPE_CHECKING:
@@ -50,14 +52,14 @@ class SimulatedMarket:
             )
 
 
-@reading_flags
+@flags(ReadOptions.declared())
 def serve(
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[FILE]...", help="Price files, folders or globs.", show_default=False),
     ] = None,
     *,
-    feed: Annotated[str, typer.Option(metavar="NAME", help=f"{FEEDS.replace('|', ', ')}.")] = "json",
+    feed: Annotated[str, typer.Option(metavar="NAME", help=f"{FEEDS}.")] = "json",
     port: Annotated[int, typer.Option(metavar="N", help="On 127.0.0.1; 0 takes a free one.")] = 8765,
     speed: Annotated[float, typer.Option(metavar="X", help="Market seconds a second, or inf.")] = 1,
     simulate: Annotated[
@@ -66,7 +68,7 @@ def serve(
     ] = None,
     days: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="Days to simulate.")] = 5,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the simulation.")] = 1,
-    reading: ReadOptions,
+    given: Given,
 ) -> None:
     """Play prices on this machine as a venue's feed, to try out `live`. Runs until stopped."""
     import asyncio
@@ -74,6 +76,7 @@ def serve(
     from ted_stream.sources.feeds.mock.server import check_serving
     from ted_stream.sources.files import open_ticks
 
+    reading = ReadOptions.of(given)
     if bool(files) == bool(simulate):
         raise InputError("give either price files, or --simulate with a number of factors")
     check_serving(feed, port, speed)
@@ -82,8 +85,8 @@ def serve(
         if simulate:
             tape = SimulatedMarket(simulate, days, seed)
         else:
-            with progress_bar() as show:
-                tape = source = stack.enter_context(open_ticks(files, reading, partial(show, "Reading")))
+            with progress_bar() as progress:
+                tape = source = stack.enter_context(open_ticks(files, reading, partial(progress, "Reading")))
             for note in source.notes:
                 inform(f"note: {note}")
         asyncio.run(_serve(tape, feed, port, speed))
@@ -92,7 +95,6 @@ def serve(
 async def _serve(tape: "Tape", feed: str, port: int, speed: float) -> None:
     import asyncio
 
-    from ted_stream.cli.betas import show
     from ted_stream.pipeline.settings import listed
     from ted_stream.sources.feeds.mock.server import serving
 

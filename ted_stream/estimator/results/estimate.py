@@ -23,7 +23,8 @@ class Estimate:
     """A target's integrated betas, from `fit`, `Stream.estimate`, `Stream.rolling` or `PeriodClosed`.
 
     Whatever has no data behind it is NaN, never zero: a factor that was absent throughout, or everything
-    while `ready` is false. Each property returns a fresh copy.
+    while `ready` is false. Each property returns a fresh copy. A stream builds it, from `position`, `factors`,
+    `windows`, `integral`, `unused` and `needed`, which are internal.
 
     Attributes
     ----------

@@ -3,8 +3,7 @@
 import asyncio
 import logging
 import threading
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,129 +11,51 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-import pandas as pd
-
 from ted_stream.arrays import State
 from ted_stream.errors import InputError, Warn, log_warning, unknown_name
 from ted_stream.market.durations import SECOND, parse_duration
 from ted_stream.market.hours import ONE_DAY, Hours, find_calendar
-from ted_stream.market.sampling import Duration
-from ted_stream.outputs.tables.betas import as_frame
-from ted_stream.outputs.tables.files import GrowingTable
 from ted_stream.pipeline.events import Event, PeriodReport
 from ted_stream.pipeline.live.recording import Recording
 from ted_stream.pipeline.live.workers import LiveWorkers
-from ted_stream.pipeline.monitor import Monitor, Observer
+from ted_stream.pipeline.monitor import Monitor, Observer, beside
 from ted_stream.pipeline.runner import Runner
-from ted_stream.pipeline.settings import Names, Settings
+from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.summary import PeriodCounts, Summary
 from ted_stream.sources.feeds.address import Address
 from ted_stream.sources.feeds.driver import Driver, Timeouts, first_of
 from ted_stream.sources.feeds.health import Health
+from ted_stream.sources.feeds.options import FeedOptions
 from ted_stream.sources.feeds.venues import find_venue
 from ted_stream.storage.files import Location
+from ted_stream.storage.keys import expect_keys
 
 WILD = "ticks with a wild stamp dropped"
 
-_PERIODS_RETURNED = 1000
 _SILENCE_WITH_HEARTBEATS, _SILENCE_WITHOUT = 10.0, 60.0
 
 log_progress: Warn = logging.getLogger("ted_stream").info
-
-
-async def live(
-    feed: str,
-    targets: Names,
-    *,
-    factors: Names,
-    url: str | None = None,
-    every: Duration = "5min",
-    period: Duration | int = "month",
-    method: str = "pooled",
-    calendar: str | None = None,
-    tz: str | None = None,
-    out: Location | None = None,
-    state: Location | None = None,
-    record: Location | None = None,
-    periods: int | None = None,
-    stop: asyncio.Event | None = None,
-    observers: Mapping[str, Observer] | None = None,
-    health: Health | None = None,
-    **options: Any,
-) -> pd.DataFrame:
-    """Estimate betas from a websocket feed, as `ted-stream live` does.
-
-    It ends after `periods`, when `stop` is set, or when the server says that its data has ended. Cancelling
-    it stops it as cleanly. Warnings go to the logger "ted_stream".
-
-    Parameters
-    ----------
-    feed, url
-        "binance", "coinbase", "kraken", "alpaca" or "json"; an address in place of the venue's.
-    targets, factors, every, period, method, calendar, tz, out, state
-        As for `replay`.
-    record
-        A CSV or JSON Lines file for the ticks.
-    periods
-        Return after this many complete periods.
-    stop
-        Set it to end the run.
-    observers
-        Followers of the run, told of each window and period on the thread that estimates.
-    health
-        Is kept up to date: call its `snapshot()` from any thread.
-    **options
-        Any other flag of the command, with underscores: `prices`, `lateness`, `silence`, `window`, ...
-
-    Returns
-    -------
-    The table that `replay` gives, for the last 1,000 periods at most.
-    """
-    feeding = {name: options.pop(name) for name in ("prices", "lateness", "silence") if name in options}
-    settings = Settings.parse(
-        targets=targets, factors=factors, every=every, period=period, method=method, calendar=calendar,
-        zone=tz, **options,
-    )  # fmt: skip
-    session = LiveSession(
-        settings, feed, url, out=out, state=state, record=record, periods=periods, **feeding
-    )
-    reports = _LatestReports()
-    summary = await session.follow({"frame": reports, **(observers or {})}, health or Health(), stop)
-    for warning in summary.warnings:
-        log_warning(warning)
-    frame = as_frame(list(reports.kept), session.settings.sampling.zone)
-    frame.attrs = {"counts": summary.counts | summary.estimator, "notes": summary.warnings}
-    return frame
 
 
 class LiveSession:
     """A live run whose arguments have been checked. Nothing is opened until `follow`."""
 
     def __init__(
-        self,
-        settings: Settings,
-        feed: str,
-        url: str | None = None,
-        *,
-        prices: str = "trades",
-        lateness: Duration = "2s",
-        silence: Duration | None = None,
-        out: Location | None = None,
-        state: Location | None = None,
-        record: Location | None = None,
-        periods: int | None = None,
+        self, settings: Settings, feeding: FeedOptions, state: Location | None, written: Iterable[Location]
     ) -> None:
+        """`written` are the other files of the run, which the recording may not be."""
+        prices, periods, silence = feeding.prices, feeding.periods, feeding.silence
         if prices not in ("trades", "quotes"):
             raise unknown_name("kind of prices", prices, ("trades", "quotes"))
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"--periods must be a whole number of at least 1, not {periods!r}")
-        kind, sampling = find_venue(feed), settings.sampling
+        kind, sampling = find_venue(str(feeding.feed)), settings.sampling
         self.settings, self._state = settings, state
-        self._address = Address(kind, url)
+        self._address = Address(kind, feeding.url)
         self._venue = partial(kind, quotes=prices == "quotes", keys=self._address.keys)
         self._venue(settings.symbols)  # refuses what the venue would
         self._calendar = sampling.calendar or kind.calendar
-        self._lateness = parse_duration(lateness, "--lateness")
+        self._lateness = parse_duration(feeding.lateness, "--lateness")
         if silence is not None:
             self._timeouts = Timeouts(parse_duration(silence, "--silence") / SECOND)
         elif kind.heartbeats:
@@ -143,8 +64,7 @@ class LiveSession:
             self._timeouts = Timeouts(
                 max(_SILENCE_WITHOUT, max(2 * sampling.every, sampling.gap_limit) / SECOND)
             )
-        self._table = None if out is None else GrowingTable(out, resume=state is not None)
-        self._recording = None if record is None else Recording(record, [out] if out else [])
+        self._recording = None if feeding.record is None else Recording(feeding.record, written)
         self._goal = _Goal(None if periods is None else int(periods))
         self.ended = False  # the server's data did
 
@@ -196,9 +116,7 @@ class LiveSession:
         warn: Warn,
     ) -> Summary:
         period_counts, goal = PeriodCounts(), self._goal
-        observers = {"tally": period_counts, "goal": goal, **observers}
-        if self._table is not None:
-            observers = {"out": self._table, **observers}
+        observers = beside(observers, {"tally": period_counts, "goal": goal})
         with Runner(self.settings, observers, self._state, warn=warn) as run, ExitStack() as stack:
             self.settings = run.settings  # as saved: the order of the symbols, and perhaps the zone
             if goal.saved_goal != goal.periods:
@@ -271,14 +189,6 @@ class _Goal(Observer):
         return {} if self.over or self.periods is None else {"periods": self.periods, "count": self.count}
 
     def restore(self, state: State) -> None:
+        expect_keys(state, "goal", "periods", "count")
         self.saved_goal = state["periods"]
         self.count = state["count"] if self.saved_goal == self.periods else 0
-
-
-class _LatestReports(Observer):
-    def __init__(self) -> None:
-        self.kept: deque[PeriodReport] = deque(maxlen=_PERIODS_RETURNED)
-
-    def notify(self, event: Event) -> None:
-        if isinstance(event, PeriodReport) and (event.provisional or not event.repeated):
-            self.kept.append(replace(event, estimates={}))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.durations import parse_duration
+from ted_stream.options import OptionGroup, option
 from ted_stream.sources.files.vendors.catalogue import VENDORS
 
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -28,36 +29,52 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+class ReadOptions(OptionGroup):
     """How to read price files. None leaves the choice to the reader; docs/files.md describes each field."""
 
-    tz: str | None = None  # zone of stamps that state none
-    default_tz: str | None = None  # used when neither `tz` nor the vendor gives one
-    vendor: str | None = None
-    layout: str | None = None
-    columns: str | None = None  # comma-separated names, for a file without a header
-    time_column: str | None = None
-    date_column: str | None = None
-    symbol_column: str | None = None
-    price_column: str | None = None
-    bid_column: str | None = None
-    ask_column: str | None = None
-    symbol_pattern: str | None = None  # regular expression that finds the symbol in a file's path
-    prices: str | None = None
-    price_scale: float | None = None  # the file's numbers are prices times this
-    conditions: str | None = None
-    bar_stamp: str | None = None
-    bar_length: str | datetime.timedelta | None = None
-    time_unit: str | None = None
-    time_format: str | None = None  # as for strptime
-    date: str | None = None  # the day of a file that has only times of day
-    day_first: bool | None = None
-    ambiguous: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    skip_rows: int | None = None
-    bad_rows: str | None = None
+    SECTION = "Reading files"
+
+    tz: str | None = option(str, "ZONE", "Zone of stamps that state none, such as America/New_York or UTC+2.")
+    default_tz: str | None = option(None, None, "The zone where neither `tz` nor the vendor gives one.")
+    vendor: str | None = option(
+        str, "NAME", "Whose layout the files have, such as lean, histdata or generic."
+    )
+    layout: str | None = option(str, "long|wide", "A price a row, or a symbol a column.")
+    columns: str | None = option(str, "A,B,...", "Names for the columns of files without a header.")
+    time_column: str | None = option(str, "NAME", "Column of time stamps, by name or by position from 1.")
+    date_column: str | None = option(str, "NAME", "Column of dates, where the time of day stands apart.")
+    symbol_column: str | None = option(str, "NAME", "Column of symbols.")
+    price_column: str | None = option(str, "NAME", "Column of prices.")
+    bid_column: str | None = option(str, "NAME", "Column of bids.")
+    ask_column: str | None = option(str, "NAME", "Column of asks.")
+    symbol_pattern: str | None = option(
+        str, "REGEX", "Finds the symbol in a file's path: the first group, or the match."
+    )
+    prices: str | None = option(
+        str, "trades|quotes", "Which to use where there are both. Quotes give the mid price."
+    )
+    price_scale: float | None = option(float, "N", "Divide the files' prices by this.")
+    conditions: str | None = option(
+        str, "regular|all", "Whether to keep trades with an irregular sale condition."
+    )
+    bar_stamp: str | None = option(str, "start|end", "Which end of its bar a stamp marks.")
+    bar_length: str | datetime.timedelta | None = option(str, "DURATION", "Length of a bar, such as 5min.")
+    time_unit: str | None = option(str, "s|ms|us|ns|excel", "Unit of numeric stamps.")
+    time_format: str | None = option(str, "FORMAT", "Form of text stamps, such as '%d/%m/%y %H.%M'.")
+    date: str | None = option(str, "YYYY-MM-DD", "The day of files that give only the time of day.")
+    day_first: bool | None = option(
+        bool, None, "Whether 01/02/2024 is 1 February or 2 January.", flag="--day-first/--month-first"
+    )
+    ambiguous: str | None = option(
+        str, "earlier|later|drop", "What to make of a local time that occurs twice."
+    )
+    encoding: str | None = option(str, "NAME", "Text encoding, such as cp1252.")
+    delimiter: str | None = option(str, "CHAR", "Separator of cells: a character, tab or space.")
+    decimal: str | None = option(str, ".|,", "Decimal mark.")
+    skip_rows: int | None = option(int, "N", "Lines above the header.")
+    bad_rows: str | None = option(
+        str, "stop|skip", "Stop at a row that cannot be read, or count it and go on."
+    )
 
     def __post_init__(self) -> None:
         for field, choices in _CHOICES.items():

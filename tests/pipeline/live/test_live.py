@@ -24,13 +24,13 @@ from feed_support import (
 from pipeline_support import NEW_YORK, Recorder, panel, sessions
 
 from ted_stream import Health
+from ted_stream.api.live import live
+from ted_stream.api.replay import replay
 from ted_stream.errors import InputError
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.pipeline.events import PeriodReport
 from ted_stream.pipeline.live import workers as relay
-from ted_stream.pipeline.live.session import live
 from ted_stream.pipeline.monitor import Observer
-from ted_stream.pipeline.replay import replay
 from ted_stream.sources.feeds.inbox import DUPLICATES
 
 FEEDS = ["binance", "coinbase", "kraken", "alpaca", "json"]

@@ -13,6 +13,7 @@ import pytest
 from pipeline_support import NEW_YORK, Recorder, panel, sessions, split, ticks_of
 
 import ted_stream as ts
+from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.files import GrowingTable
 from ted_stream.pipeline import runner as running
 from ted_stream.pipeline.events import PeriodReport
@@ -42,7 +43,10 @@ def replay(folder, prices=PRICES, out="b.csv", **changes):
 
 def feed(folder, recorder=None, warn=print):
     """All the ticks, in small batches, as a feed that starts from the beginning would send them."""
-    observers = {"out": GrowingTable(folder / "b.csv", resume=True), "recorder": recorder or Recorder()}
+    observers = {
+        "out": GrowingTable(BETAS, folder / "b.csv", resume=True),
+        "recorder": recorder or Recorder(),
+    }
     with Runner(SETTINGS, observers, folder / "state", warn=warn) as run:
         for batch in split(ticks_of(PRICES), np.arange(333, PRICES.size, 333)):
             run.push(batch)
@@ -240,7 +244,7 @@ test_state.feed(test_state.Path(sys.argv[1]), Killer())
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_second_process_is_locked_out_until_the_first_is_killed(tmp_path, unbroken):
     here = Path(__file__).parent
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [here, here.parent]))}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [here, here.parents[1]]))}
     command = [sys.executable, "-c", KILLED, tmp_path]
     with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
         first.stdout.readline()

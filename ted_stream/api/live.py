@@ -1,0 +1,112 @@
+"""Betas from a live feed."""
+
+import asyncio
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from ted_stream.api.options import OPTIONS
+from ted_stream.api.outputs import tables, watching
+from ted_stream.errors import InputError
+from ted_stream.market.sampling import Duration
+from ted_stream.options import Given, by_keyword
+from ted_stream.outputs.options import TableOptions
+from ted_stream.outputs.tables.betas import BETAS
+from ted_stream.outputs.tables.frame import FrameCollector
+from ted_stream.pipeline.live.session import LiveSession
+from ted_stream.pipeline.monitor import Observer, beside
+from ted_stream.pipeline.options import MethodOptions, SamplingOptions
+from ted_stream.pipeline.settings import Names, Settings
+from ted_stream.pipeline.threads import using_threads
+from ted_stream.sources.feeds.health import Health
+from ted_stream.sources.feeds.options import FEEDS, FeedOptions
+from ted_stream.storage.files import Location
+
+_PERIODS_RETURNED = 1000
+
+
+async def live(
+    feed: str,
+    targets: Names,
+    *,
+    factors: Names,
+    url: str | None = None,
+    every: Duration = SamplingOptions.every,
+    period: Duration | int = SamplingOptions.period,
+    method: str = MethodOptions.method,
+    calendar: str | None = None,
+    tz: str | None = None,
+    out: Location | None = None,
+    state: Location | None = None,
+    record: Location | None = None,
+    periods: int | None = None,
+    stop: asyncio.Event | None = None,
+    observers: Mapping[str, Observer] | None = None,
+    health: Health | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate betas from a websocket feed, as `ted-stream live` does.
+
+    It ends after `periods`, when `stop` is set, or when the server says that its data has ended. Cancelling
+    it stops it as cleanly. Warnings go to the logger "ted_stream".
+
+    Parameters
+    ----------
+    feed, url
+        "binance", "coinbase", "kraken", "alpaca" or "json"; an address in place of the venue's.
+    targets, factors, every, period, method, calendar, tz, out, state
+        As for `replay`.
+    record
+        A CSV or JSON Lines file for the ticks.
+    periods
+        Return after this many complete periods.
+    stop
+        Set it to end the run.
+    observers
+        Followers of the run, told of each window and period on the thread that estimates.
+    health
+        Is kept up to date: call its `snapshot()` from any thread.
+    **options
+        Any other flag of the command, with underscores: `prices`, `lateness`, `silence`, `window`, ...
+
+    Returns
+    -------
+    The table that `replay` gives, for the last 1,000 periods at most.
+
+    Examples
+    --------
+    >>> import asyncio, ted_stream as ts
+    >>> async def one_day():
+    ...     return await ts.live("binance", "ETHUSDT", factors=["BTCUSDT"], period="day", periods=1)
+
+    `asyncio.run(one_day())` then follows the venue until a day is complete.
+    """
+    named: Given = {
+        "feed": feed,
+        "targets": targets,
+        "factors": factors,
+        "url": url,
+        "every": every,
+        "period": period,
+    }
+    named |= {"method": method, "calendar": calendar, "tz": tz, "out": out, "state": state}
+    given = by_keyword(OPTIONS["live"], named | {"record": record, "periods": periods} | options)
+    session, writers = prepare(given)
+    collector, health = FrameCollector(BETAS, _PERIODS_RETURNED), health or Health()
+    observers = beside(observers or {}, writers | {"frame": collector})
+    with using_threads(given.get("threads")), watching(given, observers, health=health.snapshot) as followers:
+        summary = await session.follow(followers, health, stop)
+    return summary.annotate(collector.frame())
+
+
+def prepare(given: Given) -> tuple[LiveSession, dict[str, Observer]]:
+    """What the function and the command share: the checked session, and the writers of its tables."""
+    feeding = FeedOptions.of(given)
+    if feeding.feed is None:
+        raise InputError(f"name the feed with --feed: {FEEDS}")
+    zone: Given = {"zone": feeding.tz}
+    settings = Settings.parse(**zone | SamplingOptions.pick(given) | MethodOptions.pick(given))
+    written = [path for path in TableOptions.pick(given).values() if isinstance(path, str | PathLike)]
+    return LiveSession(settings, feeding, given.get("state"), written), tables(given, (), live=True)

@@ -1,0 +1,67 @@
+"""The options that ask for tables, pages and alerts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ted_stream.options import COMMON, OptionGroup, option
+from ted_stream.storage.files import Location
+
+WEBHOOK_VARIABLE = "TED_STREAM_WEBHOOK"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(OptionGroup):
+    SECTION = "Tables"
+
+    out: Location | None = option(
+        Path, "FILE", "Write every beta to a .csv, .parquet or .jsonl file.", section=COMMON
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageOptions(OptionGroup):
+    SECTION = "Dashboard and report"
+
+    dashboard: int | str | None = option(
+        str, "[HOST:]PORT", "Serve a live page, /betas, /healthz and /metrics."
+    )
+    report: Location | None = option(Path, "FILE", "Write the dashboard's views to one .html file.")
+    groups: Mapping[str, str] | Location | None = option(
+        Path, "FILE", "A CSV file of factor and group, for a chart of exposure by group."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertOptions(OptionGroup):
+    SECTION = "Alerts"
+
+    alerts: str | Iterable[str] | None = option(
+        list[str],
+        "KINDS",
+        "all, none, or some of shift, enter, leave, limit, hedge and stale. "
+        "Default: all; for replay none, unless another flag needs them.",
+    )
+    alerts_out: Location | None = option(Path, "FILE", "Add each alert to a .jsonl file.")
+    webhook: str | None = option(str, "URL", f"Post each alert here. Default for live: ${WEBHOOK_VARIABLE}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertRules(OptionGroup):
+    """Arguments of `Alerts`."""
+
+    SECTION = "Alerts"
+
+    limits: str | Iterable[str] | None = option(
+        list[str],
+        "TARGET:FACTOR=LOW..HIGH",
+        "Alert when this beta leaves these bounds.",
+        flag="--limit --limits",
+    )
+    false_alarms: float | None = option(
+        float, "N", "False shift alerts to allow a target in a period. Default: 0.05."
+    )
+    min_shift: float | None = option(
+        float, "X", "The smallest change of a beta worth an alert. Default: 0.1."
+    )
+    min_r2: float | None = option(float, "X", "Alert when a hedge's R2 falls below this.")
