@@ -112,9 +112,13 @@ class Settings:
         sampling, defaults = self.sampling, option_defaults(self.method)
         if isinstance(sampling.period, int):
             defaults["window"] = default_window(sampling.period, self.method, dict(self.options))
-        model = {"method": self.method, "window": self.window, **self.options}
+        model = {"method": self.method, "window": self.window or defaults.get("window"), **self.options}
         described = {
-            f"--{name.replace('_', '-')}": None if value == defaults.get(name) else value or str(value)
+            f"--{name.replace('_', '-')}": None
+            if value == defaults.get(name)
+            else str(value)
+            if value is None
+            else value
             for name, value in model.items()
         }
         if sampling.max_gap == replace(sampling, max_gap=None).gap_limit:
