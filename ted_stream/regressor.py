@@ -80,6 +80,7 @@ class TEDRegressor(base.MiniBatchRegressor):
         >>> round(model.predict_one({"x1": 0.01}), 2)
         0.04
         """
+        x = dict(x)
         values = checks.as_numbers("x", [list(x.values())])
         self._learn(list(x), values, checks.as_numbers("y", [y]))
 
@@ -102,7 +103,7 @@ class TEDRegressor(base.MiniBatchRegressor):
         >>> model.estimate().complete
         True
         """
-        X = pd.DataFrame(X)
+        X = self._named(X)
         checks.stamps(X, y, None, len(X))
         self._learn(list(X.columns), checks.as_numbers("X", X), checks.as_numbers("y", y))
 
@@ -143,7 +144,7 @@ class TEDRegressor(base.MiniBatchRegressor):
         >>> model.predict_many(sim.X).shape
         (400,)
         """
-        X = pd.DataFrame(X)
+        X = self._named(X)
         values = checks.as_numbers("X", X)
         betas = np.array([self._betas.get(name, 0.0) for name in X.columns])
         return pd.Series(np.where(np.isnan(values), 0.0, values) @ betas, index=X.index)
@@ -161,6 +162,15 @@ class TEDRegressor(base.MiniBatchRegressor):
         4
         """
         return self._stream.estimate()
+
+    def _named(self, X: Any) -> pd.DataFrame:
+        """Rows as a frame. Columns without names are refused once the features have names."""
+        frame = pd.DataFrame(checks.as_pandas(X))
+        bare = len(frame.columns) and isinstance(frame.columns, pd.RangeIndex)
+        if bare and self._places and not any(name in self._places for name in frame.columns):
+            known = ", ".join(map(repr, list(self._places)[:3]))
+            raise InputError(f"X has no column names, but the features have ({known}); pass a named table")
+        return frame
 
     def _learn(self, names: Sequence[Hashable], x: Floats, y: Floats) -> None:
         if x.ndim != 2 or y.shape != (len(x),):

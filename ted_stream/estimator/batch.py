@@ -20,7 +20,7 @@ def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **
     Parameters
     ----------
     X, y
-        Increments of log prices, (n, p) and (n,), as arrays or pandas objects.
+        Increments of log prices, (n, p) and (n,), as arrays or as pandas, Polars or Arrow tables.
     method, window, **options
         As for `Stream`. With `method="paper"`, `truncation="period"` takes bipower variation over the
         whole period as the paper does, which a stream cannot.
@@ -35,6 +35,7 @@ def fit(X: Any, y: Any, method: str = "pooled", *, window: int | None = None, **
     >>> bool((estimate.debiased - sim.integrated_beta).abs().max() < 0.5)
     True
     """
+    X, y = checks.as_pandas(X), checks.as_pandas(y)
     x, response = checks.as_numbers("X", X), checks.as_numbers("y", y)
     if x.ndim not in (1, 2):
         raise InputError(f"X has shape {x.shape}; expected (rows, factors)")

@@ -1,7 +1,7 @@
 """Turning what users pass into clean arrays, or into an error that names the cause."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -39,11 +39,31 @@ def names(kind: str, given: Iterable[Hashable] | str) -> tuple[Hashable, ...]:
     return plain
 
 
+def as_pandas(data: Any) -> Any:
+    """A table or a column of another library as pandas, so that its names count. Anything else as it is."""
+    if isinstance(data, np.ndarray):
+        return pd.DataFrame(np.atleast_1d(data)) if data.dtype.names else data
+    if isinstance(data, pd.DataFrame | pd.Series | Mapping | list | tuple | float):
+        return data
+    import narwhals
+
+    native = narwhals.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(native, narwhals.LazyFrame):
+        native = native.collect()
+    if isinstance(native, narwhals.DataFrame | narwhals.Series):
+        converted = native.to_pandas()
+        return converted.rename(native.name or None) if isinstance(native, narwhals.Series) else converted
+    if hasattr(data, "__arrow_c_stream__") and (hasattr(data, "schema") or hasattr(data, "columns")):
+        return narwhals.from_arrow(data, backend="pyarrow").to_pandas()
+    return data
+
+
 def as_rows(label: str, kind: str, data: Any, columns: Sequence[Hashable]) -> Floats:
     """`data` as (rows, columns), matched by name where it has names. May share memory with `data`."""
-    if isinstance(data, dict):
-        data = pd.Series(data) if all(map(np.isscalar, data.values())) else pd.DataFrame(data)
-    if isinstance(data, pd.Series) and len(columns) > 1 and not isinstance(data.index, pd.RangeIndex):
+    data = as_pandas(data)
+    if isinstance(data, Mapping):
+        data = pd.Series(dict(data)) if all(map(np.isscalar, data.values())) else pd.DataFrame(dict(data))
+    if isinstance(data, pd.Series) and _is_one_row(data, columns):
         data = data.to_frame().T
     if isinstance(data, pd.DataFrame):
         data = _by_name(label, kind, data, columns)
@@ -59,7 +79,21 @@ def as_rows(label: str, kind: str, data: Any, columns: Sequence[Hashable]) -> Fl
     return values
 
 
+def _is_one_row(series: pd.Series, columns: Sequence[Hashable]) -> bool:
+    """Whether a series is labelled by symbols, and not by times."""
+    index = series.index
+    if isinstance(index, pd.RangeIndex):
+        return False
+    if len(columns) > 1:
+        return True
+    # A lone label without a digit is a symbol too, though it may be the wrong one.
+    return index.inferred_type == "string" and (
+        columns[0] in index or (len(index) == 1 and index[0].isalpha() and isinstance(columns[0], str))
+    )
+
+
 def as_numbers(label: str, data: Any) -> Floats:
+    data = as_pandas(data)
     try:
         if isinstance(data, pd.DataFrame | pd.Series):
             kinds = {dtype.kind for dtype in (data.dtypes if data.ndim == 2 else [data.dtype])}
@@ -90,7 +124,8 @@ def _by_name(label: str, kind: str, frame: pd.DataFrame, columns: Sequence[Hasha
 
 def stamps(x: Any, y: Any, times: Any, rows: int) -> Ints | None:
     """The rows' times in UTC nanoseconds, given outright or as a pandas index, which X and Y must share."""
-    tables = [each for each in (x, y) if isinstance(each, pd.DataFrame | pd.Series) and len(each) == rows]
+    given = (as_pandas(x), as_pandas(y))
+    tables = [each for each in given if isinstance(each, pd.DataFrame | pd.Series) and len(each) == rows]
     indexes = [table.index for table in tables if table.ndim == 2 or rows > 1]
     labelled = [index for index in indexes if not index.equals(pd.RangeIndex(rows))]
     if len(labelled) == 2 and not (labelled[0] == labelled[1]).all():

@@ -107,6 +107,7 @@ def _inliers(x: Floats, y: Floats) -> Bools:
 
 
 def _usable_rows(X: Any, y: Any) -> tuple[Floats, Floats, list[Any]]:
+    X, y = checks.as_pandas(X), checks.as_pandas(y)
     x, response = checks.as_numbers("X", X), checks.as_numbers("y", y)
     if x.ndim not in (1, 2) or not x.size or response.shape != (len(x),):
         raise InputError(
