@@ -11,10 +11,13 @@ SECOND = 1000 * MILLISECOND
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+# The calendar's mean month. It is no whole number of days, so it can stand for calendar months.
+MONTH = 2_629_746 * SECOND
 NEVER = -(2**62)  # earlier than any tick, yet safe to subtract from one
 _LONGEST = 3660 * DAY
 
 _SPELLINGS = {
+    MONTH: "mo month months",
     7 * DAY: "w wk week weeks",
     DAY: "d day days",
     HOUR: "h hr hrs hour hours",
@@ -30,14 +33,14 @@ def parse_duration(value: str | timedelta, name: str) -> int:
     """Nanoseconds in "5min", "1h30min" or a timedelta. `name` is the setting, for the error."""
     length = _length(value)
     if length is None:
-        raise InputError(f"{name} must be a duration such as 30s, 5min, 1h or 1d, not {value!r}")
+        raise InputError(f"{name} must be a duration such as 30s, 5min, 1h, 1d or 1mo, not {value!r}")
     if not MILLISECOND <= length <= _LONGEST:
         raise InputError(f"{name} must lie between 1ms and 10 years, not {value}")
     return length
 
 
 def format_duration(length: int) -> str:
-    for size in (DAY, HOUR, MINUTE, SECOND):
+    for size in (MONTH, DAY, HOUR, MINUTE, SECOND):
         if length % size == 0:
             return f"{length // size}{_SPELLINGS[size].split()[0]}"
     return f"{length / MILLISECOND:.15g}ms"

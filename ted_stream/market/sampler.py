@@ -144,8 +144,7 @@ class Sampler:
         if hours.calendar and not self._sampling.daily:
             self._opens, self._closes = hours.sessions(first, last)
         else:
-            ordinals = range(first.toordinal(), last.toordinal())  # 1 is a Monday
-            edges = [hours.midnight(date.fromordinal(n)) for n in ordinals if (n - 1) % days == 0]
+            edges = self._sampling.edges(first, last)
             self._opens, self._closes = np.array(edges[:-1]), np.array(edges[1:])
         # Calendars end with a year, so each new year is checked against the calendar's bounds.
         new_year = hours.midnight(date(today.year + 1, 1, 1))

@@ -1,12 +1,12 @@
 """The settings that decide which increments come out of given ticks."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from numbers import Integral
 
 from ted_stream.errors import InputError
-from ted_stream.market.durations import DAY, MINUTE, format_duration, parse_duration
+from ted_stream.market.durations import DAY, MINUTE, MONTH, format_duration, parse_duration
 from ted_stream.market.hours import Hours, find_calendar
 
 Duration = str | timedelta
@@ -38,9 +38,11 @@ class Sampling:
         stale: Duration | None = None,
     ) -> "Sampling":
         """Check settings as users give them. A calendar brings its own zone."""
-        step = parse_duration(every, "--every")
-        if step > DAY and step % DAY:
-            raise InputError(f"--every must be at most a day, or a whole number of days, not {every}")
+        step = parse_duration({"monthly": "1mo", "quarter": "3mo"}.get(str(every), every), "--every")
+        if step > DAY and step % DAY and step % MONTH:
+            raise InputError(
+                f"--every must be at most a day, or a whole number of days or months, not {every}"
+            )
         if calendar is not None:
             calendar, zone = find_calendar(calendar)
         sampling = cls(
@@ -72,6 +74,18 @@ class Sampling:
     def stale_limit(self) -> int:
         """A symbol's last price stands for at most this long a run of intervals without a tick of its own."""
         return self.stale or max(2 * self.every, 5 * MINUTE)
+
+    def edges(self, first: date, last: date) -> list[int]:
+        """The midnights from day `first` until `last` that part a grid of days or months."""
+        days = map(date.fromordinal, range(first.toordinal(), last.toordinal()))
+        if self.every % MONTH == 0:
+            months = self.every // MONTH
+            chosen = (day for day in days if day.day == 1 and (12 * day.year + day.month - 1) % months == 0)
+        else:
+            chosen = (
+                day for day in days if (day.toordinal() - 1) % max(self.every // DAY, 1) == 0
+            )  # from a Monday
+        return [self.hours.midnight(day) for day in chosen]
 
     def describe(self) -> dict[str, object]:
         """The settings by the names of their flags."""
