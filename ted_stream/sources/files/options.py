@@ -5,7 +5,11 @@ import datetime
 import math
 import re
 import zoneinfo
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any, Self
 
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.durations import parse_duration
@@ -19,7 +23,6 @@ _CHOICES = {
     "layout": ("long", "wide"),
     "prices": ("trades", "quotes"),
     "conditions": ("regular", "all"),
-    "bar_stamp": ("start", "end"),
     "time_unit": (*UNITS, "excel"),
     "ambiguous": ("earlier", "later", "drop"),
     "decimal": (".", ","),
@@ -34,7 +37,11 @@ class ReadOptions(OptionGroup):
 
     SECTION = "Reading files"
 
-    tz: str | None = option(str, "ZONE", "Zone of stamps that state none, such as America/New_York or UTC+2.")
+    tz: Any = option(
+        list[str],
+        "[FILES=]ZONE",
+        "Zone of stamps that state none, such as America/New_York or UTC+2; 'VOD*=London' is for some files.",
+    )
     default_tz: str | None = option(None, None, "The zone where neither `tz` nor the vendor gives one.")
     vendor: str | None = option(
         str, "NAME", "Whose layout the files have, such as lean, histdata or generic."
@@ -57,8 +64,10 @@ class ReadOptions(OptionGroup):
     conditions: str | None = option(
         str, "regular|all", "Whether to keep trades with an irregular sale condition."
     )
-    bar_stamp: str | None = option(str, "start|end", "Which end of its bar a stamp marks.")
-    bar_length: str | datetime.timedelta | None = option(str, "DURATION", "Length of a bar, such as 5min.")
+    bar_stamp: Any = option(
+        list[str], "[FILES=]start|end", "Which end of its bar a stamp marks; 'SPY*=end' is for some files."
+    )
+    bar_length: Any = option(list[str], "[FILES=]DURATION", "Length of a bar, such as 5min.")
     time_unit: str | None = option(str, "s|ms|us|ns|excel", "Unit of numeric stamps.")
     time_format: str | None = option(str, "FORMAT", "Form of text stamps, such as '%d/%m/%y %H.%M'.")
     date: str | None = option(str, "YYYY-MM-DD", "The day of files that give only the time of day.")
@@ -79,9 +88,11 @@ class ReadOptions(OptionGroup):
     def __post_init__(self) -> None:
         for field, choices in _CHOICES.items():
             if (value := getattr(self, field)) is not None:
-                if str(value).lower() not in choices:
-                    raise unknown_name(f"--{field.replace('_', '-')}", value, choices)
-                object.__setattr__(self, field, str(value).lower())
+                object.__setattr__(self, field, _choice(field, choices, value))
+        for field, normal in _BY_FILE.items():
+            if (value := getattr(self, field)) is not None:
+                rules = {files: normal(each) for files, each in _rules(value).items()}
+                object.__setattr__(self, field, rules if rules.keys() - {""} else rules.get(""))
         for field, normal in _NORMAL_FORMS.items():
             if (value := getattr(self, field)) is not None:
                 object.__setattr__(self, field, normal(str(value)))
@@ -89,8 +100,67 @@ class ReadOptions(OptionGroup):
             raise InputError(f"--price-scale must be a positive number, not {self.price_scale}")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(f"--skip-rows cannot be negative: {self.skip_rows}")
-        if self.bar_length is not None:
-            parse_duration(self.bar_length, "--bar-length")
+
+    def for_file(self, name: str) -> Self:
+        """The options of the file with this path. Of the patterns that match it, the last one holds."""
+        chosen = {
+            field: next((rules[files] for files in reversed(rules) if _matches(files, name)), rules.get(""))
+            for field, rules in self._by_file().items()
+        }
+        return replace(self, **chosen) if chosen else self
+
+    def check_patterns(self, names: list[str]) -> None:
+        """Refuse a setting for some files that fits none of them."""
+        for field, rules in self._by_file().items():
+            for files in rules:
+                if files and not any(_matches(files, name) for name in names):
+                    raise InputError(
+                        f"{_flag(field)} {files}={rules[files]} matches no file; before the = goes "
+                        "a file's or a folder's name, in which * stands for anything"
+                    )
+
+    def _by_file(self) -> dict[str, dict[str, Any]]:
+        return {field: rules for field in _BY_FILE if isinstance(rules := getattr(self, field), dict)}
+
+
+def _flag(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def _choice(field: str, choices: Iterable[str], value: object) -> str:
+    if str(value).lower() not in choices:
+        raise unknown_name(_flag(field), value, choices)
+    return str(value).lower()
+
+
+def _rules(given: Any) -> dict[str, Any]:
+    """Values by the pattern of their files; the one for all other files is under ""."""
+    if isinstance(given, Mapping):
+        return {"" if files == "*" else str(files): value for files, value in given.items()}
+    rules = {}
+    for each in given if isinstance(given, list | tuple) else [given]:
+        files, _, value = each.rpartition("=") if isinstance(each, str) else ("", "", each)
+        rules["" if files.strip() == "*" else files.strip()] = value.strip() if files else value
+    return rules
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """Whether a pattern fits a file's name, with or without its endings, or folders on the way to it."""
+    pattern = pattern.casefold().replace("\\", "/").removeprefix("./").strip("/")
+    path = "/" + name.casefold()
+    if not pattern or pattern == path.rpartition("/")[2]:
+        return bool(pattern)
+    parts, depth = path.split("/"), pattern.count("/") + 1
+    spans = ["/".join(parts[at : at + depth]) for at in range(len(parts) - depth + 1)]
+    # A pattern with * is not tried on folders: S* would fit every file under /srv.
+    tried = spans[-1:] if depth == 1 and re.search(r"[*?[]", pattern) else spans
+    stem = re.sub(r"(?:\.[a-z][a-z0-9]{1,6})?(?:\.(?:gz|zst|bz2|xz|zip))?$", "", spans[-1] if spans else "")
+    return any(fnmatchcase(each, pattern) for each in [*tried, stem])
+
+
+def _bar_length(value: Any) -> Any:
+    parse_duration(value, "--bar-length")
+    return value
 
 
 def zone_name(text: str) -> str:
@@ -141,8 +211,12 @@ def _pattern(text: str) -> str:
         raise InputError(f"--symbol-pattern {text!r} is not a regular expression: {error}") from None
 
 
+_BY_FILE: dict[str, Callable[[Any], Any]] = {
+    "tz": lambda zone: zone_name(str(zone)),
+    "bar_stamp": partial(_choice, "bar_stamp", ("start", "end")),
+    "bar_length": _bar_length,
+}
 _NORMAL_FORMS = {
-    "tz": zone_name,
     "default_tz": zone_name,
     "encoding": _encoding,
     "delimiter": _delimiter,

@@ -103,13 +103,16 @@ def open_ticks(
     options = options or ReadOptions()
     read_log, spool = ReadLog(), Spool()
     loader = Loader(options, only, read_log, spool)
+    zone = options.for_file("").tz
     report = progress or (lambda _: None)
     try:
         with closing(Scratch()) as scratch:
             if _is_frame(data):
+                options.check_patterns([])
                 loader.load([functools.partial(frame_table, data)], [1], report)
-                return TickSource(loader, spool, read_log, (), options.tz)
+                return TickSource(loader, spool, read_log, (), zone)
             inputs = find_inputs(_paths(data), scratch, read_log)
+            options.check_patterns([each.name for each in inputs])
             tables = [functools.partial(open_table, each, options, scratch) for each in inputs]
             loader.load(tables, [each.size for each in inputs], report)
             paths = (
@@ -117,7 +120,7 @@ def open_ticks(
                 for rank, each in enumerate(inputs)
                 if rank not in loader.outputs and not scratch.holds(each.path)
             )
-            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)), options.tz)
+            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)), zone)
     except BaseException:
         spool.close()
         raise

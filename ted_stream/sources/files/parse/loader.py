@@ -145,7 +145,7 @@ class Loader:
             why = "it holds betas, not prices"
             self.outputs.add(rank)
         else:
-            plan = make_plan(table, self._options, self._precedents, read_log)
+            plan = make_plan(table, self._options.for_file(table.name), self._precedents, read_log)
             if self._options.prices in (None, "trades" if plan.layout.bid is None else "quotes"):
                 return plan
             why = f"it has no {self._options.prices} (--prices)"
