@@ -27,6 +27,10 @@ class InferredHours:
         self._days = [*self._days, day][-_DAYS_KEPT:]
         self.seen += 1
 
+    @property
+    def days(self) -> list[Day]:
+        return list(self._days)
+
     def rows_a_day(self) -> int | None:
         """None while all that is known is part of a day in a market that may never close."""
         if self.seen == 0 or (self.seen == 1 and self._days[0].early == 0):

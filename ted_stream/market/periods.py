@@ -1,5 +1,6 @@
 """Cutting increments into periods, and saying beforehand how many each will hold."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from statistics import median_high
@@ -12,6 +13,7 @@ from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Increments
 from ted_stream.market.inferred_hours import Day, InferredHours
 from ted_stream.market.sampling import FEWEST_INCREMENTS, Sampling
+from ted_stream.market.year import rows_a_year
 from ted_stream.storage.keys import expect_keys
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -28,12 +30,16 @@ class Expect:
 
 @dataclass(frozen=True)
 class PeriodEnd:
-    """The period (start, end] is over. Nothing can trade in it after `due`."""
+    """The period (start, end] is over. Nothing can trade in it after `due`.
+
+    `rows_a_year` annualises its volatilities, and is NaN while the market's hours are unknown.
+    """
 
     start: int
     end: int
     due: int
     complete: bool
+    rows_a_year: float = math.nan
 
 
 Step = Expect | Increments | PeriodEnd
@@ -76,6 +82,10 @@ class Periods:
             return None
         return (period.start, None if self._count else period.end, period.rows)
 
+    def rows_a_year(self, ended: bool = False) -> float:
+        """Increments in a year of this market, as far as is known. `ended` says that no more input will come."""
+        return self._rows_a_year(self._last, ended)
+
     def update(self, rows: Increments, until: int) -> list[Step]:
         """Take increments, knowing that no others will end at or before `until`."""
         steps: list[Step] = []
@@ -102,7 +112,7 @@ class Periods:
 
     def finish(self) -> list[Step]:
         """End the open period because the input has ended."""
-        return self._close(self._period, self._seems_over(self._period)) if self._period else []
+        return self._close(self._period, self._seems_over(self._period), ended=True) if self._period else []
 
     def state(self) -> State:
         return {
@@ -123,7 +133,7 @@ class Periods:
     def _close_if_due(self, time: int) -> list[Step]:
         return self._close(self._period, complete=True) if self._period and time >= self._period.due else []
 
-    def _close(self, period: _Span, complete: bool) -> list[Step]:
+    def _close(self, period: _Span, complete: bool, ended: bool = False) -> list[Step]:
         steps: list[Step] = []
         unguided = not (self._inferred.seen or self._lengths or self._hours.calendar or self._count)
         if complete and unguided and self._last < period.due:
@@ -131,7 +141,14 @@ class Periods:
             steps += _expect(period, max(period.rows, FEWEST_INCREMENTS))
         end, due = (self._last, self._last) if self._count else (period.end, period.due)
         self._period, self._lengths = None, [*self._lengths, period.rows][-7:]
-        return [*steps, PeriodEnd(period.start, end, due, complete)]
+        year = self._rows_a_year(self._last if ended else due, ended)
+        return [*steps, PeriodEnd(period.start, end, due, complete, year)]
+
+    def _rows_a_year(self, now: int, ended: bool) -> float:
+        if (day := self._day) is None:
+            return math.nan
+        today = Day(self._hours.day_of(day.end).toordinal(), day.rows, day.end - self._last)
+        return rows_a_year(self._sampling, self._inferred, today, over=now >= day.end, ended=ended)
 
     def _day_holding(self, time: int) -> tuple[_Span, bool]:
         """The day of an increment, and whether the one before has just been learned from."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
+from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Notice
 from ted_stream.market.periods import Step
@@ -61,6 +62,13 @@ class Observer:
 
     def restore(self, state: State) -> None:
         """Take back what `state` gave in an earlier run."""
+
+
+class Previewer(Observer):
+    """An observer that can take back a window: it is shown those that only the end of the input closes."""
+
+    def preview(self, window: WindowClosed, monitor: "Monitor") -> None:
+        """`monitor` is a copy of the run, standing at the window's end."""
 
 
 def beside(
@@ -161,6 +169,10 @@ class Monitor:
                 self._tell([replace(event, provisional=True)])
                 if event.complete:
                     self._previewed = [event.index, event.rows]
+            elif isinstance(event, WindowClosed):
+                for observer in self._observers.values():
+                    if isinstance(observer, Previewer):
+                        observer.preview(event, twin)
         return twin.counts
 
     def state(self) -> State:

@@ -1,21 +1,22 @@
 """A table that appears whole when a replay ends, or one that grows while a monitor runs."""
 
-import mmap
-import os
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+import io
+from collections.abc import Iterable
 from contextlib import ExitStack
-from datetime import datetime
-from typing import Any, BinaryIO
+from datetime import UTC, datetime, timedelta
+from time import monotonic
+from typing import Any
 
-import pyarrow as pa
-
+from ted_stream.estimator.events import WindowClosed
+from ted_stream.outputs.tables import parquet, text
 from ted_stream.outputs.tables.table import Rows, Table, table_format
-from ted_stream.pipeline.events import Event, is_repeat
-from ted_stream.pipeline.monitor import Monitor, Observer
-from ted_stream.storage.files import Location, append, atomic, check_destination, sync_folder, writing
+from ted_stream.pipeline.events import Event, PeriodReport, is_repeat
+from ted_stream.pipeline.monitor import Monitor, Observer, Previewer
+from ted_stream.storage.files import Location, atomic, check_destination, writing
 
-_STAMP_BYTES = 48
+_REWRITING_SHARE = 0.05  # of the time, at most, goes to moving waiting rows into a Parquet file
+_GROWTH, _QUIET_SECONDS = 1 / 8, 60.0  # within a period, it takes that many new rows and that long a pause
+_INSTANT = timedelta(microseconds=1)
 
 
 class _TableFile(Observer):
@@ -23,28 +24,19 @@ class _TableFile(Observer):
         self.path, self.periods_only = check_destination(path, inputs), table.periods_only
         self._table, self._format = table, table_format(path)
 
-    @property
-    def _header(self) -> bytes:
-        return self._table.csv_header if self._format == "csv" else b""
-
     def attach(self, monitor: Monitor) -> None:
         self._monitor, self._zone = monitor, monitor.settings.sampling.zone
 
     def notify(self, event: Event) -> None:
-        if not is_repeat(event) and (rows := self._table.rows(event, self._monitor)) is not None:
+        self._take(event, self._monitor)
+
+    def _take(self, event: Event, monitor: Monitor) -> None:
+        if not is_repeat(event) and (rows := self._table.rows(event, monitor)) is not None:
             with writing(self.path):
                 self._write(rows)
 
     def _write(self, rows: Rows) -> None:
         raise NotImplementedError
-
-    def _lines(self, rows: Rows) -> Iterator[bytes]:
-        return self._table.as_csv(rows) if self._format == "csv" else self._table.as_json_lines(rows)
-
-    def _parquet_writer(self, file: BinaryIO) -> Any:
-        import pyarrow.parquet as pq
-
-        return pq.ParquetWriter(file, self._table.schema(self._zone))
 
 
 class WholeTable(_TableFile):
@@ -60,96 +52,113 @@ class WholeTable(_TableFile):
             self._stack.__exit__(RuntimeError, RuntimeError("the run failed"), None)
         else:
             with writing(self.path):
+                self._open()
                 self._stack.close()
 
-    def _write(self, rows: Rows) -> None:
+    def _open(self) -> None:
         if self._sink is None:
             self._sink = self._stack.enter_context(atomic(self.path))
-            self._sink.write(self._header)
+            self._sink.write(self._table.header(self._format))
             if self._format == "parquet":
-                self._sink = self._stack.enter_context(self._parquet_writer(self._sink))
+                schema = self._table.schema(self._zone)
+                self._sink = self._stack.enter_context(parquet.group_writer(self._sink, schema))
+
+    def _write(self, rows: Rows) -> None:
+        self._open()
         if self._format == "parquet":
-            self._sink.write_table(self._table.as_arrow(rows, self._zone))
+            self._sink.write(self._table.as_arrow(rows, self._zone))
         else:
-            self._sink.writelines(self._lines(rows))
+            self._sink.writelines(self._table.as_lines(rows, self._format))
 
 
-class GrowingTable(_TableFile):
-    """Gains each period's rows, synced to disk, as the period ends.
+class GrowingTable(_TableFile, Previewer):
+    """Gains each period's or window's rows, synced to disk, as it ends.
 
-    With `resume`, the file's rows of earlier periods stay. If it has this period's too, from before a crash,
-    nothing is written; if they are provisional or torn, they and all after them are replaced. So no row is
-    lost or repeated, whichever checkpoint a run starts from.
+    With `resume`, the file's earlier rows stay. If it has the new ones too, from before a crash, nothing is
+    written; if they are provisional or torn, they and all after them are replaced. So no row is lost or
+    repeated, whichever checkpoint a run starts from. A file gains the table's detail columns when they are
+    asked for, and never loses them.
+
+    Parquet has to be rewritten whole, so a window's rows first wait in a JSON Lines file beside it.
     """
 
     def __init__(
         self, table: Table, path: Location, inputs: Iterable[Location] = (), *, resume: bool
     ) -> None:
         super().__init__(table, path, inputs)
-        self._keep = resume
+        self._keep, self._started = resume, False
+        self._last_window: datetime | None = None
+        self._batched = self._format == "parquet" and not table.periods_only
+        self._waiting = self.path.with_name(f".{self.path.name}.waiting")
+        self._rows_waiting = self._rows_stored = 0
+        self._moved = self._rested = monotonic()
+
+    def attach(self, monitor: Monitor) -> None:
+        super().attach(monitor)
+        if not self.periods_only:
+            ends = monitor.stream.rolling(monitor.settings.targets[0], windows=1).path.index
+            self._last_window = ends[-1].floor("us").to_pydatetime() if len(ends) else None
+        if self._batched and self._keep and self._waiting.exists():  # a crash left it
+            self._move_waiting()
+
+    def notify(self, event: Event) -> None:
+        super().notify(event)
+        if self._rows_waiting and monotonic() >= self._rested:
+            grown = self._rows_waiting > _GROWTH * self._rows_stored
+            if isinstance(event, PeriodReport) or (grown and monotonic() >= self._moved + _QUIET_SECONDS):
+                self._move_waiting()
+
+    def preview(self, window: WindowClosed, monitor: Monitor) -> None:
+        if self._last_window is not None:  # or else the next run could not tell these rows from earlier ones
+            self._take(window, monitor)
+
+    def close(self, failed: bool) -> None:
+        if self._rows_waiting and not failed:
+            self._move_waiting()
 
     def _write(self, rows: Rows) -> None:
-        if self._format == "parquet":
-            self._rewrite(rows)
+        start = time = rows.columns[self._table.time_column]
+        if not self.periods_only:  # a provisional window may have ended at any time since the last real one
+            start = time if self._last_window is None else self._last_window.astimezone(UTC) + _INSTANT
+            self._last_window = time
+        if not self._started and self._keep:
+            self._match_columns()
+        if self._format != "parquet":
+            text.replace_from(self.path, self._format, self._table, start if self._keep else None, rows)
+        elif self._batched and self._started:
+            text.replace_from(self._waiting, "json", self._table, start if self._rows_waiting else None, rows)
+            self._rows_waiting += rows.count
         else:
-            self._append(rows)
-        self._keep = True
+            self._rewrite(start, self._table.as_arrow(rows, self._zone))
+        self._keep = self._started = True
 
-    def _append(self, rows: Rows) -> None:
-        with open(self.path, "a+b", buffering=0) as file:
-            kept = self._bytes_before(file, rows.columns[self._table.time_column]) if self._keep else 0
-            text = b"".join([b"" if kept else self._header, *self._lines(rows)])
-            file.seek(kept)
-            if self._keep and file.read(len(text)) == text:
-                os.fsync(file.fileno())
-                return
-            file.truncate(kept)
-            append(file, text)
-        if not kept:
-            sync_folder(self.path.parent)
+    def _match_columns(self) -> None:
+        """Make the table and the file that it carries on agree, by widening the narrower."""
+        plain, detailed = (list(self._table.with_detail(wanted).columns) for wanted in (False, True))
+        if self._format == "parquet":
+            stored = getattr(parquet.stored_schema(self.path), "names", [])
+        else:
+            stored = text.stored_columns(self.path, self._format)
+        if stored == detailed:
+            self._table = self._table.with_detail(True)
+        elif stored == plain != list(self._table.columns) and self._format != "parquet":
+            text.add_columns(self.path, self._format, list(self._table.detail))
 
-    def _bytes_before(self, file: BinaryIO, start: datetime) -> int:
-        """The length of the header and the whole rows of periods before `start`; 0 for a foreign file."""
-        opening = b"" if self._format == "csv" else b'{"%b":"' % self._table.time_column.encode()
-        file.seek(0)
-        if file.read(len(self._header + opening)) != self._header + opening:
-            return 0
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+    def _rewrite(self, start: datetime, new: Any) -> None:
+        stored = parquet.stored_schema(self.path) if self._keep else None
+        known = (new.schema, self._table.with_detail(False).schema(self._zone))
+        ours = stored is not None and any(map(stored.equals, known))
+        self._rows_stored = parquet.replace_from(self.path, start if ours else None, new)
+        self._waiting.unlink(missing_ok=True)
 
-            def too_late(offset: int) -> bool:
-                row = text.rfind(b"\n", 0, offset) + 1 + len(opening)
-                return not _starts_before(text[row : row + _STAMP_BYTES], start)
+    def _move_waiting(self) -> None:
+        import pyarrow.json as pj
 
-            whole = text.rfind(b"\n") + 1
-            return bisect_left(range(whole), True, lo=len(self._header), key=too_late)
-
-    def _rewrite(self, rows: Rows) -> None:
-        """Parquet cannot be appended to."""
-        new = self._table.as_arrow(rows, self._zone)
-        if self._keep and any(map(new.equals, self._row_groups())):
-            return
-        start = rows.columns[self._table.time_column].timestamp()
-        with atomic(self.path) as file, self._parquet_writer(file) as writer:
-            for group in self._row_groups() if self._keep else ():
-                if len(group) and group[0][0].as_py().timestamp() < start:
-                    writer.write_table(group, row_group_size=len(group))
-            writer.write_table(new, row_group_size=len(new))
-
-    def _row_groups(self) -> Iterator[Any]:
-        import pyarrow.parquet as pq
-
-        try:
-            old = pq.ParquetFile(self.path)
-        except (FileNotFoundError, pa.ArrowInvalid):
-            return
-        with old:
-            if old.schema_arrow.equals(self._table.schema(self._zone)):
-                yield from map(old.read_row_group, range(old.num_row_groups))
-
-
-def _starts_before(row: bytes, start: datetime) -> bool:
-    stamp = row.replace(b'"', b",").partition(b",")[0]
-    try:
-        return datetime.fromisoformat(stamp.decode()) < start
-    except (ValueError, TypeError):  # a line that we did not write is not ours to remove
-        return True
+        started = monotonic()
+        with writing(self.path):
+            if lines := self._waiting.read_bytes().rpartition(b"\n")[0]:
+                options = pj.ParseOptions(explicit_schema=self._table.schema(self._zone))
+                new = pj.read_json(io.BytesIO(lines), parse_options=options)
+                self._rewrite(new[0][0].as_py(), new)
+        self._rows_waiting, self._moved = 0, monotonic()
+        self._rested = started + (self._moved - started) / _REWRITING_SHARE

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -47,19 +47,26 @@ class Rows:
 
 @dataclass(frozen=True)
 class Table:
-    """The first column is the time by which rows are ordered. `rows` gives an event's, if it has any."""
+    """The first column is the time by which rows are ordered. `rows` gives an event's, if it has any.
+
+    `detail` are further columns that `rows` fills, which `with_detail` puts after the others.
+    """
 
     columns: Mapping[str, Kind]
     rows: Callable[[Event, Monitor], Rows | None]
     periods_only: bool = True
+    detail: Mapping[str, Kind] = field(default_factory=dict)
 
     @property
     def time_column(self) -> str:
         return next(iter(self.columns))
 
-    @property
-    def csv_header(self) -> bytes:
-        return (",".join(self.columns) + "\n").encode()
+    def with_detail(self, wanted: bool) -> "Table":
+        plain = {name: kind for name, kind in self.columns.items() if name not in self.detail}
+        return replace(self, columns={**plain, **self.detail} if wanted else plain)
+
+    def header(self, form: Format) -> bytes:
+        return (",".join(self.columns) + "\n").encode() if form == "csv" else b""
 
     def schema(self, zone: str) -> Any:
         types = {"time": pa.timestamp("us", zone), "text": pa.string(), "float": pa.float64()}
@@ -70,6 +77,9 @@ class Table:
         schema = self.schema(zone)
         columns = [_arrow_column(rows.columns.get(each.name), each.type, rows.count) for each in schema]
         return pa.table(columns, schema=schema)
+
+    def as_lines(self, rows: Rows, form: Format) -> Iterator[bytes]:
+        return self.as_csv(rows) if form == "csv" else self.as_json_lines(rows)
 
     def as_csv(self, rows: Rows) -> Iterator[bytes]:
         """Whole lines, without a header."""
