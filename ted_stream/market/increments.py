@@ -26,8 +26,12 @@ INCREMENT_COUNTS = (
 _ROWS, _GAPS, _STILL, _IDLE, _ABSENT, _BAD_PRINTS, _OUTSIZED, _CARRIED = range(len(INCREMENT_COUNTS))
 
 # A return is outsized beyond both of these: a log move, and a multiple of the symbol's usual move.
-_OUTSIZED_MOVE, _OUTSIZED_MULTIPLE = 0.05, 20.0
+OUTSIZED_MOVE, _OUTSIZED_MULTIPLE = 0.05, 20.0
 _SCALE_MEMORY = 50
+
+# Why a return was omitted: it ends on the first price after a gap or an absence, or it was masked for its size.
+RESUMED, OUTSIZED = 1, 2
+FACTOR, TARGET = 1, 2  # bits of a symbol's role
 
 _MARKET = np.dtype(
     [
@@ -55,18 +59,47 @@ _SYMBOL = np.dtype(
 
 
 @dataclass(frozen=True)
+class Break:
+    """A night's log returns, or an increment's with its real jumps put back. It replaces one of the same time."""
+
+    start: int
+    time: int  # the end of the increment, or of the first one after the night
+    known: int  # the end of the increment that brought it
+    night: bool
+    values: Floats  # (symbols,)
+
+
+@dataclass(frozen=True)
 class Increments:
     """Log returns over (start, end], NaN where a symbol was absent. Factors come first, then targets."""
 
     start: Ints
     end: Ints
     values: Floats
+    breaks: tuple[Break, ...] = ()  # those that became known with these rows
 
     def __len__(self) -> int:
         return len(self.end)
 
-    def __getitem__(self, rows: slice | Bools) -> "Increments":
-        return Increments(self.start[rows], self.end[rows], self.values[rows])
+    def __getitem__(self, rows: slice) -> "Increments":
+        end = self.end[rows]
+        breaks = tuple(each for each in self.breaks if len(end) and end[0] <= each.known <= end[-1])
+        return Increments(self.start[rows], end, self.values[rows], breaks)
+
+
+@dataclass(frozen=True)
+class Differenced:
+    """Every sampled interval, before those that are no increments are left out. Tables are (rows, symbols)."""
+
+    start: Ints
+    end: Ints
+    keep: Bools  # (rows,): it is an increment
+    gaps: Ints  # (rows,): when the gap before it began, or NEVER
+    values: Floats  # set where `keep`
+    before: Floats  # the last price before the interval
+    why: Flags  # RESUMED, OUTSIZED or 0
+    omitted: Floats  # set where `why`: the log return, NaN after a stale price
+    usual: Floats  # set where `why`: the symbol's usual move
 
 
 @dataclass(frozen=True)
@@ -125,8 +158,8 @@ Notice = Gap | Staleness
 class Differencer:
     """Applies the rules of docs/replay.md for gaps, stale symbols and outsized moves."""
 
-    def __init__(self, sampling: Sampling, symbols: tuple[str, ...], factors: int) -> None:
-        self._sampling, self._symbols, self._factors = sampling, symbols, factors
+    def __init__(self, sampling: Sampling, symbols: tuple[str, ...], roles: Flags) -> None:
+        self._sampling, self._symbols, self._roles = sampling, symbols, roles
         self._market = np.array([(NEVER, NEVER, True)], _MARKET)
         self._book = np.zeros(len(symbols), _SYMBOL)
         self._book["price"] = np.nan
@@ -146,17 +179,18 @@ class Differencer:
     def stale(self) -> tuple[str, ...]:
         return self._named(self._book["stale"])
 
-    def update(self, samples: Samples) -> tuple[Increments, list[Notice]]:
+    def update(self, samples: Samples) -> tuple[Differenced, list[Notice]]:
         sampling, rows = self._sampling, len(samples)
         values, keep = np.empty(samples.price.shape), np.zeros(rows, np.bool_)
         gaps, turns = np.full(rows, NEVER), np.zeros(samples.price.shape, np.int8)
+        why, (before, omitted, usual) = np.zeros(values.shape, np.uint8), np.empty((3, *values.shape))
         frozen = max(20 * sampling.every, 30 * MINUTE, sampling.stale_limit)
         holes = sampling.stale is None and sampling.every >= MINUTE
         _difference(
             samples.start, samples.end, self._openings(samples), samples.price, samples.flags,
-            sampling.gap_limit, sampling.stale_limit, frozen, holes, self._factors,
+            sampling.gap_limit, sampling.stale_limit, frozen, holes, self._roles,
             self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
-            np.empty((2, len(self._book))),
+            before, why, omitted, usual, np.empty((2, len(self._book))),
         )  # fmt: skip
         notices: list[Notice] = []
         turned = np.count_nonzero(turns, axis=1) > 0
@@ -166,7 +200,7 @@ class Differencer:
                 notices.append(Gap(time, int(gaps[row])))
             if turned[row]:
                 notices.append(Staleness(time, self._named(turns[row] > 0), self._named(turns[row] < 0)))
-        return Increments(samples.start, samples.end, values)[keep], notices
+        return Differenced(samples.start, samples.end, keep, gaps, values, before, why, omitted, usual), notices
 
     def state(self) -> State:
         return {
@@ -198,11 +232,12 @@ class Differencer:
 @bare_kernel
 def _difference(
     start: Ints, end: Ints, opened: Ints, prices: Floats, flags: Flags,
-    gap: int, stale: int, frozen: int, holes: bool, factors: int,
+    gap: int, stale: int, frozen: int, holes: bool, roles: Flags,
     markets: Records, book: Records, counts: Ints, absences: Ints,
-    values: Floats, keep: Bools, gaps: Ints, turns: Any, scratch: Floats,
+    values: Floats, keep: Bools, gaps: Ints, turns: Any,
+    before: Floats, why: Flags, omitted: Floats, usual: Floats, scratch: Floats,
 ) -> None:  # fmt: skip
-    """Fill values and turns (rows, symbols), keep and gaps (rows,), updating the state in place."""
+    """Fill turns (rows, symbols) and the arrays of a `Differenced`, updating the state in place."""
     market = markets[0]
     for row in range(len(end)):
         if start[row] - gap >= market["marked"] or market["marked"] < opened[row]:
@@ -226,7 +261,12 @@ def _difference(
             if market["resting"] or flags[row, column] & LOST:
                 symbol["current"] = False
             bar = holes and flags[row, column] & BAR != 0
-            values[row, column] = _step(symbol, prices[row, column], bar, elapsed, stale, frozen)
+            price, last, resuming = prices[row, column], symbol["price"], not symbol["current"]
+            before[row, column] = last
+            values[row, column] = _step(symbol, price, bar, elapsed, stale, frozen)
+            if resuming and symbol["current"]:
+                why[row, column], usual[row, column] = RESUMED, symbol["scale"]
+                omitted[row, column] = np.nan if symbol["stale"] else np.log(price) - np.log(last)
             is_stale = symbol["silent"] > stale or symbol["unchanged"] > frozen
             turns[row, column] = int(is_stale) - int(symbol["stale"])
             symbol["stale"] = is_stale
@@ -235,7 +275,7 @@ def _difference(
         elif market["moved"] < end[row]:
             counts[_STILL] += 1
         else:
-            keep[row] = _admit(values[row], factors, book, counts, absences, scratch)
+            keep[row] = _admit(values[row], roles, book, counts, absences, why[row], omitted[row], usual[row], scratch)
 
 
 @subroutine
@@ -269,15 +309,16 @@ def _step(symbol: Any, price: float, bar: bool, elapsed: int, stale: int, frozen
 
 @subroutine
 def _admit(
-    values: Floats, factors: int, book: Records, counts: Ints, absences: Ints, scratch: Floats
-) -> bool:
+    values: Floats, roles: Flags, book: Records, counts: Ints, absences: Ints,
+    why: Flags, omitted: Floats, usual_moves: Floats, scratch: Floats,
+) -> bool:  # fmt: skip
     """Whether a row of returns (symbols,) has a factor and a target; if so, mask its outsized moves."""
     has_factor = has_target = suspect = False
     for column in range(len(book)):
         if not np.isnan(values[column]):
-            has_factor |= column < factors
-            has_target |= column >= factors
-            suspect |= abs(values[column]) > _OUTSIZED_MOVE
+            has_factor |= roles[column] & FACTOR != 0
+            has_target |= roles[column] & TARGET != 0
+            suspect |= abs(values[column]) > OUTSIZED_MOVE
     if not (has_factor and has_target):
         counts[_IDLE] += 1
         return False
@@ -291,7 +332,7 @@ def _admit(
             counts[_CARRIED] += symbol["silent"] > 0
         else:
             usual = symbol["scale"] * unrest if symbol["moves"] >= 5 else max(symbol["scale"], typical)
-            limit = max(_OUTSIZED_MOVE, _OUTSIZED_MULTIPLE * usual)
+            limit = max(OUTSIZED_MOVE, _OUTSIZED_MULTIPLE * usual)
             outsized = abs(value) > limit
             if abs(value + symbol["outsized"]) < abs(symbol["outsized"]) / 4:  # the way back from a bad print
                 values[column], outsized = np.nan, False
@@ -300,6 +341,8 @@ def _admit(
             elif outsized:
                 values[column] = np.nan
                 counts[_OUTSIZED] += 1
+            if np.isnan(values[column]):
+                why[column], omitted[column], usual_moves[column] = OUTSIZED, value, usual
             symbol["outsized"] = value if outsized else 0.0
             symbol["moves"] += 1
             size = min(abs(value), limit / 4) if np.isnan(values[column]) else abs(value)
