@@ -200,7 +200,9 @@ class Differencer:
                 notices.append(Gap(time, int(gaps[row])))
             if turned[row]:
                 notices.append(Staleness(time, self._named(turns[row] > 0), self._named(turns[row] < 0)))
-        return Differenced(samples.start, samples.end, keep, gaps, values, before, why, omitted, usual), notices
+        return Differenced(
+            samples.start, samples.end, keep, gaps, values, before, why, omitted, usual
+        ), notices
 
     def state(self) -> State:
         return {
@@ -275,7 +277,9 @@ def _difference(
         elif market["moved"] < end[row]:
             counts[_STILL] += 1
         else:
-            keep[row] = _admit(values[row], roles, book, counts, absences, why[row], omitted[row], usual[row], scratch)
+            keep[row] = _admit(
+                values[row], roles, book, counts, absences, why[row], omitted[row], usual[row], scratch
+            )
 
 
 @subroutine

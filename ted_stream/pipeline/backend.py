@@ -1,15 +1,19 @@
 """Taking a `Stream` through the steps of a timeline."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
-from ted_stream.arrays import State
+import numpy as np
+
+from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
 from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Increments
-from ted_stream.market.periods import Expect, Step
+from ted_stream.market.periods import Expect, PeriodEnd, Step
 from ted_stream.market.sampling import FEWEST_INCREMENTS
+from ted_stream.pipeline.discontinuities import Discontinuities
 from ted_stream.pipeline.events import PeriodReport, period_report
 from ted_stream.pipeline.settings import Settings
 
@@ -35,10 +39,13 @@ class Backend(Protocol):
 class LocalBackend:
     def __init__(self, settings: Settings, state: State | None = None) -> None:
         self._settings = settings
+        sizes = len(settings.factors), len(settings.targets)
+        self._discontinuities = Discontinuities(*sizes, settings.sampling.daily)
         if state is None:
             self.stream = _new_stream(settings)
         elif "stream" in state:
             self.stream = Stream.from_state(state["stream"])
+            self._discontinuities.restore(state["discontinuities"])
         else:
             raise InputError("this state was made by replay --cluster, and only that can carry it on")
 
@@ -58,22 +65,27 @@ class LocalBackend:
                 yield from self._take(step)
             else:
                 for event in self.stream.end_period(step.complete):
-                    told = (
-                        period_report(event, step, self._settings)
-                        if isinstance(event, PeriodClosed)
-                        else event
-                    )
-                    yield step.due, told
+                    yield step.due, self._report(event, step) if isinstance(event, PeriodClosed) else event
 
     def state(self) -> State:
-        return {"stream": self.stream.state()}
+        return {"stream": self.stream.state(), "discontinuities": self._discontinuities.state()}
+
+    def _report(self, closed: PeriodClosed, period: PeriodEnd) -> PeriodReport:
+        report = period_report(closed, period, self._settings)
+        figures: State = self._discontinuities.close(report.beta)
+        return replace(report, **figures)
+
+    def _betas_so_far(self) -> Floats:
+        return np.array([self.stream.estimate(target).beta.to_numpy() for target in self._settings.targets])
 
     def _take(self, increments: Increments) -> Iterator[tuple[int, WindowClosed]]:
         stream, factors = self.stream, len(self._settings.factors)
         while len(increments):
-            room = max(stream.window - stream.pending, 1)
+            room = min(max(stream.window - stream.pending, 1), self._discontinuities.room)
             rows, increments = increments[:room], increments[room:]
-            for event in stream.update(rows.values[:, :factors], rows.values[:, factors:], rows.end):
+            events = stream.update(rows.values[:, :factors], rows.values[:, factors:], rows.end)
+            self._discontinuities.take(rows, self._betas_so_far)
+            for event in events:
                 assert isinstance(event, WindowClosed)
                 yield int(rows.end[-1]), event
 

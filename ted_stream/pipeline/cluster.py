@@ -130,19 +130,19 @@ class ClusterBackend:
         settings, edges = self._settings, self._state["edges"]
         blocks = [step.values for step in self._waiting if isinstance(step, Increments)]
         x, y = np.hsplit(
-            np.concatenate([np.empty((0, len(settings.symbols))), *blocks]), [len(settings.factors)]
+            np.concatenate([np.empty((0, len(settings.factors + settings.targets))), *blocks]),
+            [len(settings.factors)],
         )
-        outline = [
-            replace(step, values=np.empty((len(step), 0))) if isinstance(step, Increments) else step
-            for step in self._waiting
-        ]
         with warnings.catch_warnings():
             # Scattered data dies with its worker; as a task's argument it stays with the scheduler.
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = self._client.submit(np.asarray, x, pure=False)
             jobs = [
                 _Job(
-                    replace(settings, targets=settings.targets[first:last]), saved, outline, y[:, first:last]
+                    replace(settings, targets=settings.targets[first:last]),
+                    saved,
+                    _outline(self._waiting, len(settings.factors), first, last),
+                    y[:, first:last],
                 )
                 for first, last, saved in zip(edges, edges[1:], self._state["groups"], strict=False)
             ]
@@ -194,6 +194,17 @@ class _Job:
             if isinstance(step, Increments):
                 step, values = replace(step, values=values[: len(step)]), values[len(step) :]
             yield step
+
+
+def _outline(steps: list[Step], factors: int, first: int, last: int) -> list[Step]:
+    """The steps without their increments' values, and with the breaks of one group of targets."""
+    columns = np.r_[:factors, factors + first : factors + last]
+
+    def outlined(step: Increments) -> Increments:
+        breaks = tuple(replace(each, values=each.values[columns]) for each in step.breaks)
+        return replace(step, values=np.empty((len(step), 0)), breaks=breaks)
+
+    return [outlined(step) if isinstance(step, Increments) else step for step in steps]
 
 
 def _gather(client: Any, tasks: list[Any]) -> list[_Result]:

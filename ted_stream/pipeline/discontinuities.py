@@ -7,7 +7,6 @@ from scipy.special import ndtri, stdtrit
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.market.breaks.verdicts import PATIENCE
-from ted_stream.market.durations import NEVER
 from ted_stream.market.increments import Break, Increments
 from ted_stream.storage.keys import expect_keys
 
@@ -44,7 +43,8 @@ class Discontinuities:
         self._times = np.empty(len(self._rows), np.int64)
         self._sums = np.zeros((targets, _SUMS))
         self._nights: dict[int, Floats] = {}
-        self._count, self._since = 0, NEVER  # rows held; the end of the period's first increment
+        self._count = 0
+        self._since: int | None = None  # the end of the period's first increment
 
     @property
     def room(self) -> int:
@@ -54,10 +54,11 @@ class Discontinuities:
     def take(self, increments: Increments, betas: Callable[[], Floats]) -> None:
         place = slice(self._count, self._count + len(increments))
         self._rows[place], self._times[place], self._count = increments.values, increments.end, place.stop
-        if self._since == NEVER:
+        if self._since is None:
             self._since = int(increments.end[0])
         for told in increments.breaks:
-            self._amend(told)
+            if told.time >= self._since:  # or else its period has been reported
+                self._amend(told)
         if not self.room:
             nights = len(self._nights) - 1 if len(self._nights) > _MOST_NIGHTS else 0
             self._fold(betas(), _BLOCK, nights)
@@ -68,7 +69,7 @@ class Discontinuities:
         figures = np.array([_figures(sums) for sums in self._sums])
         if self._daily:  # these increments hold their nights
             figures[:, FIGURES.index("overnight_share")] = np.nan
-        self._sums, self._since = np.zeros_like(self._sums), NEVER
+        self._sums, self._since = np.zeros_like(self._sums), None
         return dict(zip(FIGURES, figures.T, strict=True))
 
     def state(self) -> State:
@@ -81,19 +82,13 @@ class Discontinuities:
             "since": self._since,
         }
 
-    def restore(self, state: State | None) -> None:
-        """None stands for a period that began before these sums were kept, whose figures are unknown."""
-        if state is None:
-            self._sums[:] = np.nan
-            return
+    def restore(self, state: State) -> None:
         expect_keys(state, "the nights and jumps", "rows", "times", "nights", "night_times", "sums", "since")
         self._count, self._since, self._sums = len(state["times"]), state["since"], np.array(state["sums"])
         self._rows[: self._count], self._times[: self._count] = state["rows"], state["times"]
         self._nights = dict(zip(state["night_times"], state["nights"], strict=True))
 
     def _amend(self, told: Break) -> None:
-        if told.time < self._since:  # its period has been reported
-            return
         if told.night:
             self._nights[told.time] = told.values
         else:

@@ -1,7 +1,7 @@
 """What a monitor tells its observers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -13,6 +13,10 @@ from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.market.increments import Gap, Staleness
 from ted_stream.market.periods import PeriodEnd
 from ted_stream.pipeline.settings import Settings
+
+
+def _unmeasured() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,10 @@ class PeriodReport:
         As in an `Estimate`.
     estimates
         Each target's `Estimate`. Empty on a cluster.
+    jump_share, overnight_share
+        (targets,): the parts of the sum of squared returns that came in jumps and overnight.
+    jump_ratio, overnight_ratio, jump_ratio_stderr, overnight_ratio_stderr
+        (targets,): the return in jumps and overnight, over what `beta` predicts there. 1 if the betas hold.
     complete, provisional, repeated
         Whether the data covered the period; whether it stays open in the saved state, to be reported again;
         whether a complete, provisional report has already said the same.
@@ -56,6 +64,12 @@ class PeriodReport:
     estimates: Mapping[Any, Estimate]
     provisional: bool = False
     repeated: bool = False
+    jump_share: Floats = field(default_factory=_unmeasured)
+    overnight_share: Floats = field(default_factory=_unmeasured)
+    jump_ratio: Floats = field(default_factory=_unmeasured)
+    jump_ratio_stderr: Floats = field(default_factory=_unmeasured)
+    overnight_ratio: Floats = field(default_factory=_unmeasured)
+    overnight_ratio_stderr: Floats = field(default_factory=_unmeasured)
 
 
 Event = WindowClosed | PeriodReport | Gap | Staleness

@@ -141,8 +141,8 @@ class Runner:
             return None
         if set(saved) <= {"stream"}:
             raise InputError(f"{folder} does not hold the state of a replay or a live run")
-        estimator = "backfill" if "backfill" in saved else "stream"
-        expect_keys(saved, "the run", estimator, *_CHECKPOINT_KEYS)
+        estimator = ["backfill"] if "backfill" in saved else ["stream", "discontinuities"]
+        expect_keys(saved, "the run", *estimator, *_CHECKPOINT_KEYS)
         differences = settings.differences(Settings.from_state(saved["settings"]))
         if differences and max(saved["timeline"]["until"], self._journal.until) == NEVER:
             return None  # the earlier run never saw a tick

@@ -14,6 +14,8 @@ nothing of the estimator, whose classes will change while the step must not.
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
 
@@ -96,12 +98,13 @@ def _find(state: State, part: Part) -> list[State]:
     observers = [each for each in state.get("observers", {}).values() if isinstance(each, dict)]
     alerts = [each for each in observers if {"detector", "feed_down"} <= each.keys()]
     checkpoint = state if "timeline" in state else {}
+    groups = state.get("backfill", {}).get("groups", ())
     places: dict[Part, list[Any]] = {
         "checkpoint": [checkpoint],
         "settings": [checkpoint.get("settings")],
         "timeline": [checkpoint.get("timeline")],
         "sampler": [checkpoint.get("sampler")],
-        "stream": [state.get("stream"), *state.get("backfill", {}).get("groups", ())],
+        "stream": [state.get("stream"), *(group["stream"] for group in groups if group)],
         "alerts": alerts,
         "detector": [each["detector"] for each in alerts],
         "dashboard": [each for each in observers if {"increment_rows", "seen"} <= each.keys()],
@@ -114,3 +117,20 @@ def _copy_containers(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _copy_containers(each) for key, each in value.items()}
     return [_copy_containers(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+@step(to=2, part="checkpoint")
+def _add_nights_and_jumps(checkpoint: State) -> None:
+    """An open period has lost its earlier nights and jumps, so its sums are unknown."""
+    timeline = checkpoint["timeline"]
+    timeline["breaks"] = {"nights": {"slots": []}, "cases": [], "counts": [0, 0, 0]}
+    for holder in filter(None, checkpoint.get("backfill", {}).get("groups", [checkpoint])):
+        factors, targets = (len(holder["stream"]["settings"][role]) for role in ("factors", "targets"))
+        holder["discontinuities"] = {
+            "rows": np.empty((0, factors + targets), np.float32),
+            "times": np.empty(0, np.int64),
+            "nights": np.empty((0, factors + targets)),
+            "night_times": [],
+            "sums": np.full((targets, 24), np.nan if timeline["periods"]["period"] else 0.0),
+            "since": None,
+        }

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pipeline_support import Recorder, sessions
+from promises.running import scheduler
 
 import ted_stream as ts
 from ted_stream.pipeline.discontinuities import FIGURES
@@ -26,6 +27,7 @@ def market(times, seed=0, *, night=2.0, jump=2.0, jumps=12):
 
 def figures(prices, targets="Y", **options):
     recorder = Recorder()
+    recorder.periods_only = True
     ts.replay(prices, targets, observers={"recorder": recorder}, **options)
     reports = [event for event in recorder.events if isinstance(event, ts.PeriodReport)]
     return pd.DataFrame([{name: getattr(each, name)[-1] for name in FIGURES} for each in reports])
@@ -60,7 +62,7 @@ def test_an_earnings_jump_counts_but_not_a_split_or_a_bad_print():
 
 def test_a_long_period_is_folded_and_a_restored_run_is_the_same(tmp_path):
     times = sessions("2024-01-02", "2024-01-12", every="1min")
-    prices, moves, nights, _ = market(times, 1)
+    prices, _, nights, _ = market(times, 1)
     prices.iloc[3000:, -1] *= 1.1
     whole = figures(prices, every="1min")
     for stop in (nights[2] + 1, 3001, len(prices)):
@@ -81,11 +83,8 @@ def test_a_thin_target_shows_its_whole_jump():
 
 
 def test_a_cluster_gives_the_same_figures():
-    distributed = pytest.importorskip("distributed")
     prices = market(MONTH[:800])[0]
     prices.iloc[500:, -1] *= 1.12
-    with distributed.Client(
-        n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None
-    ) as client:
-        spread = figures(prices, "C,Y", period="week", cluster=client)
+    with scheduler() as address:
+        spread = figures(prices, "C,Y", period="week", cluster=address)
     pd.testing.assert_frame_equal(spread, figures(prices, "C,Y", period="week"), check_exact=True)

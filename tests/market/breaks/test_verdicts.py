@@ -25,7 +25,7 @@ def moves(prices):
 
 @pytest.mark.parametrize("calendar", [None, "XNYS"])
 def test_nights_are_measured_but_not_breaks_or_outages(days, calendar):
-    lunch, afternoon = np.arange(90, 135), np.arange(200, 237)
+    lunch, afternoon = np.arange(330, 375), np.arange(200, 237)
     sampled = Sampled(days.drop(days.index[np.r_[lunch, afternoon]]), calendar=calendar)
     assert final(sampled, True) == pytest.approx(moves(days)[[OPEN, 2 * OPEN, 4 * OPEN]])
     assert sampled.count("nights measured") == 3
