@@ -50,7 +50,7 @@ def holders(value, path=()):
         yield from holders(value[0], (*path, 0))
     # The estimator's tallies have a key for whatever has happened so far, so any set of keys is valid.
     elif isinstance(value, dict) and path not in (("progress", "counts"), ("windows", 0, "counts")):
-        yield path, tuple(value)
+        yield path, tuple(key for key in value if key != "format")  # without it, a state is in format 1
         for key, each in value.items():
             yield from holders(each, (*path, key))
 

@@ -30,7 +30,7 @@ def test_every_part_goes_through_each_later_step_once_and_in_order(tmp_path):
         "alerts": {"a user's own": 1},
     }
     old = {key: {"x": 1} for key in ("settings", "timeline", "sampler", "stream")}
-    old |= {"backfill": {"groups": [{"x": 1}, None]}, "observers": observers}
+    old |= {"backfill": {"groups": [{"stream": {"x": 1}}, None]}, "observers": observers}
     write_state(tmp_path / "1", old)
     for part in get_args(Part):
         mark(2, part)
@@ -45,7 +45,7 @@ def test_every_part_goes_through_each_later_step_once_and_in_order(tmp_path):
     for name in "123":
         new = read_state(tmp_path / name)
         alerts, (group, unstarted) = new["observers"]["any name"], new["backfill"]["groups"]
-        standalone = [new["stream"], group, alerts["detector"]]
+        standalone = [new["stream"], group["stream"], alerts["detector"]]
         inner = [new, new["settings"], new["timeline"], new["sampler"], alerts, new["observers"]["page"]]
         assert [each["steps"] for each in standalone + inner] == [[2, 3]] * 9
         assert [each.get("format") for each in standalone + inner] == [3] * 3 + [None] * 6
