@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Bools, Floats, State
+from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.solvers import Paths
 from ted_stream.solvers.status import FAILED
 
@@ -21,6 +22,7 @@ class WindowFit:
     beta: Floats  # (T, p)
     variance: Floats  # (T, p), sampling variance of `beta`
     rows: Floats  # (T, p), increments in which target and factor were both present: the integral's weight
+    kept: WindowRows
     # Whatever was truncated, relaxed or handed to the fallback: an int for the window, or (T,) by target.
     counts: dict[str, int | Floats] = field(default_factory=dict)
 
@@ -30,12 +32,18 @@ class Integral:
     """One target's N windows and their time average, NaN for a factor that no window could estimate."""
 
     path: Floats  # (N, p)
+    path_stderr: Floats  # (N, p)
     rows: Floats  # (N, p)
     debiased: Floats  # (p,)
     stderr: Floats  # (p,)
     freedom: Floats  # (p,), degrees of freedom of `stderr`
     evidence: Floats  # (p,), the t statistic against a beta of zero throughout, with noisy windows discounted
     evidence_freedom: Floats  # (p,)
+
+
+class Selection(NamedTuple):
+    significant: Bools  # (p,)
+    beta: Floats | None  # (p,), or None to have the significant factors refitted with stand-ins
 
 
 class Method(Protocol):
@@ -47,11 +55,8 @@ class Method(Protocol):
     def fit_remainder(self, x: Floats, y: Floats, period: int) -> WindowFit | None:
         """The same for the rows that a period's end leaves short of a window; None leaves them out."""
 
-    def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
-        """Thresholded betas (p,), changing nothing. `windows` holds what `kept` gave for each window."""
-
-    def kept(self) -> tuple[Floats, Floats]:
-        """The last window's x (k, p) and y (k, T) as `threshold` needs them, or no rows if it needs none."""
+    def threshold(self, target: int, integral: Integral, windows: Sequence[WindowRows]) -> Selection:
+        """Test each factor, changing nothing. `windows` are the rows behind the integral."""
 
     def hedge(self) -> Floats:
         """Betas (T, p) to hold over the next window; NaN for a target that is not ready."""

@@ -12,6 +12,7 @@ from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.events import Event
+from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.registry import METHODS, SMALLEST_WINDOW, build_method, default_window
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.window import window_from_state, window_state
@@ -31,6 +32,7 @@ _SETTINGS = (
     "missing",
     "if_prices",
     "auto_close",
+    "market",
 )
 
 
@@ -60,6 +62,8 @@ class Stream:
         If false, `period` is only the expected length, and the caller ends each with `end_period`.
     rolling
         Windows kept for `rolling`. The default is one period's.
+    market
+        The factor whose beta heads a summary. The default is the one most correlated with the others.
     **options
         The method's own options.
 
@@ -92,6 +96,7 @@ class Stream:
         if_prices: str = "raise",
         auto_close: bool = True,
         rolling: int | None = None,
+        market: Hashable | None = None,
         **options: Any,
     ) -> None:
         self.factors, self.targets = checks.names("factor", factors), checks.names("target", targets)
@@ -111,7 +116,9 @@ class Stream:
         self._mask, self._if_prices, self._auto_close = missing == "mask", if_prices, auto_close
         rolling = None if rolling is None else checks.whole_number("rolling", rolling, 1)
         self._settings: State = {"solver": solver, "missing": missing, "if_prices": if_prices}
-        self._settings |= {"auto_close": auto_close, **options}
+        self._settings |= {"auto_close": auto_close, "market": market, **options}
+        if market is not None and market not in self.factors:
+            raise unknown_name("factor to be the market:", market, self.factors)
         self._windower = Windower(
             build_method(method, len(self.factors), len(self.targets), solver, options),
             pd.Index(self.factors, name="factor", tupleize_cols=False),
@@ -119,6 +126,7 @@ class Stream:
             name=method,
             auto_close=auto_close,
             rolling=rolling,
+            market=None if market is None else self.factors.index(market),
         )
         self._explicit_window: int | None = None
         self.resize(period, window)
@@ -330,7 +338,8 @@ class Stream:
             "rolling": windower.rolling,
             "progress": windower.progress.state(),
             "windows": [window_state(window) for window in windower.windows],
-            "kept": list(windower.kept),
+            "kept": [rows.state() for rows in windower.kept],
+            "market": windower.market_choice.state(),
             "method": windower.method.state(),
         }
         return with_format(state)
@@ -339,12 +348,16 @@ class Stream:
     def from_state(cls, state: State) -> "Stream":
         """The stream that gave `state` (see the example there), in this release or an earlier one."""
         state = migrate_part(state, "stream")
-        expect_keys(state, "the stream", "settings", "rolling", "progress", "windows", "kept", "method")
+        expect_keys(
+            state, "the stream", "settings", "rolling", "progress", "windows", "kept", "market", "method"
+        )
         settings = dict(state["settings"])
         expect_keys({key: None for key in settings if key in _SETTINGS}, "the stream's settings", *_SETTINGS)
         # JSON turns a tuple, such as a two-level column name, into a list.
         for role in ("factors", "targets"):
             settings[role] = [tuple(name) if isinstance(name, list) else name for name in settings[role]]
+        if isinstance(settings["market"], list):
+            settings["market"] = tuple(settings["market"])
         stream = cls(**settings, rolling=state["rolling"])
         # A state holds only the window's length, so one that equals the default is taken to be the default.
         if stream.window == default_window(stream.period, stream.method, settings):
@@ -352,7 +365,8 @@ class Stream:
         windower = stream._windower
         windower.progress.restore(state["progress"])
         windower.windows = [window_from_state(window) for window in state["windows"]]
-        windower.kept = [(x, y) for x, y in state["kept"]]
+        windower.kept = [WindowRows.from_state(rows) for rows in state["kept"]]
+        windower.market_choice.restore(state["market"])
         windower.method.restore(state["method"])
         return stream
 

@@ -10,8 +10,11 @@ from ted_stream.arrays import Floats, Ints, State
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
 from ted_stream.estimator.events import Event, PeriodClosed
-from ted_stream.estimator.method import Method, WindowFit
-from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.method import Method, Selection, WindowFit
+from ted_stream.estimator.refit.market import MarketChoice
+from ted_stream.estimator.refit.rows import WindowRows
+from ted_stream.estimator.refit.span import Span
+from ted_stream.estimator.results.estimate import Basis, Estimate
 from ted_stream.estimator.results.integral import integrate
 from ted_stream.estimator.results.window import WindowClosed, read_only
 from ted_stream.storage.keys import expect_keys
@@ -114,13 +117,16 @@ class Windower:
         name: str,
         auto_close: bool,
         rolling: int | None,
+        market: int | None,
     ) -> None:
         self.method, self.factors, self._targets, self._name = method, factors, targets, name
         self._auto_close, self.rolling = auto_close, rolling
         self.period = self.window = 0  # lengths in rows, which the stream sets before the first row
         self.progress = Progress(len(factors), len(targets))
         self.windows: list[WindowClosed] = []
-        self.kept: list[tuple[Floats, Floats]] = []  # what the method's threshold needs of each window
+        self.kept: list[WindowRows] = []  # of each of the windows
+        self._market, self.market_choice = market, MarketChoice(len(factors))
+        self._spans: dict[int, Span] = {}  # by their number of windows, until the next closes
 
     @property
     def pending(self) -> int:
@@ -172,6 +178,19 @@ class Windower:
             variation = np.nansum([window.variation[position] for window in recent])
         return float(1 - error / variation) if variation > 0 else math.nan
 
+    @property
+    def market(self) -> int | None:
+        """The market factor's position; None until a window has closed, unless the user named it."""
+        return self.market_choice.position if self._market is None else self._market
+
+    def span(self, count: int) -> Span:
+        """The rows of the last `count` windows."""
+        if count not in self._spans:
+            self._spans = dict(list(self._spans.items())[-1:]) | {
+                count: Span(self.kept[len(self.kept) - count :])
+            }
+        return self._spans[count]
+
     def _close_window(self) -> list[Event]:
         method, progress = self.method, self.progress
         fit_rows = method.fit_window if self.pending >= self.window else method.fit_remainder
@@ -182,7 +201,9 @@ class Windower:
             return []
         window = progress.close_window(fit, error, variation)
         self.windows.append(window)
-        self.kept.append(method.kept())
+        self.kept.append(fit.kept)
+        self.market_choice.update(fit.kept)
+        self._spans = {}
         while len(self.windows) > self._recent(None) and self.windows[0].period < progress.period_index:
             del self.windows[0], self.kept[0]
         return [window]
@@ -190,22 +211,16 @@ class Windower:
     def _estimate(
         self, position: int, count: int, complete: bool, unused: int, *, ended: bool = False
     ) -> Estimate:
-        first = len(self.windows) - count
-        windows, kept = self.windows[first:], self.kept[first:]
+        windows, span = self.windows[len(self.windows) - count :], self.span(count)
         integral = integrate(windows, position, len(self.factors), unused if ended else 0)
-        ready = integral.rows.any()
-        return Estimate(
-            target=self._targets[position],
-            position=position,
-            factors=self.factors,
-            method=self._name,
-            windows=windows,
-            integral=integral,
-            beta=self.method.threshold(position, integral, kept) if ready else integral.debiased,
-            complete=complete,
-            unused=unused,
-            needed=self.window,
+        if integral.rows.any():
+            selection = self.method.threshold(position, integral, span.windows)
+        else:
+            selection = Selection(np.zeros(len(self.factors), bool), integral.debiased)
+        basis = Basis(
+            position, self.factors, windows, span, integral, selection, self.market, unused, self.window
         )
+        return Estimate(target=self._targets[position], method=self._name, complete=complete, basis=basis)
 
     def _recent(self, windows: int | None) -> int:
         kept = self.rolling or max(self.period // self.window, 1)

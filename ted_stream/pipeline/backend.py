@@ -15,7 +15,7 @@ from ted_stream.market.periods import Expect, PeriodEnd, Step
 from ted_stream.market.sampling import FEWEST_INCREMENTS
 from ted_stream.pipeline.discontinuities import Discontinuities
 from ted_stream.pipeline.events import PeriodReport, period_report
-from ted_stream.pipeline.settings import Settings
+from ted_stream.pipeline.settings import Settings, with_changeable
 
 
 class Backend(Protocol):
@@ -44,7 +44,8 @@ class LocalBackend:
         if state is None:
             self.stream = _new_stream(settings)
         elif "stream" in state:
-            self.stream = Stream.from_state(state["stream"])
+            chosen = with_changeable(state["stream"]["settings"], {"market": None, **settings.options})
+            self.stream = Stream.from_state(state["stream"] | {"settings": chosen})
             self._discontinuities.restore(state["discontinuities"])
         else:
             raise InputError("this state was made by replay --cluster, and only that can carry it on")

@@ -51,7 +51,17 @@ class MethodOptions(OptionGroup):
     solver: str = option(
         str, "simplex|highs", "The compiled solver, or the slow reference.", default="simplex"
     )
-    threshold: str | None = option(str, "hard|soft", "How small betas are set to zero. Default: hard.")
+    threshold: str | None = option(
+        str,
+        "refit|hard|soft",
+        "How beta follows from the test of each factor. Default: refit; for paper, hard.",
+    )
+    market: str | None = option(
+        str,
+        "SYMBOL",
+        "The factor whose beta heads every view. Default: the one most correlated with the others.",
+        section=COMMON,
+    )
     precision: Any = option(str, "clime|poet", "Estimator of the inverse covariance. Default: clime.")
     covariance: Any = option(
         str, "NAME", "realized (default), preaveraged for noisy prices, or robust (paper)."

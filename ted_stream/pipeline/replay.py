@@ -37,7 +37,7 @@ def open_prices(
 ) -> Iterator[tuple[TickSource, Settings]]:
     """Open files or a frame, and check `choices`, the arguments of `Settings.parse`, against them."""
     # Opening may sort a large file, so whatever can be refused without the symbols is refused first.
-    stand_ins: dict[str, Any] = {"targets": "y", "factors": "x", "exclude": None}
+    stand_ins: dict[str, Any] = {"targets": "y", "factors": "x", "exclude": None, "market": None}
     LocalBackend(Settings.parse(**{**choices, **stand_ins}))
     if choices.get("calendar"):
         reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])

@@ -53,7 +53,9 @@ class Runner:
         self._final_counts: dict[str, int] | None = None
         with ExitStack() as stack:
             saved = None if state is None else self._open(state, settings, stack, warn)
-            self.settings = settings if saved is None else Settings.from_state(saved["settings"])
+            self.settings = (
+                settings if saved is None else settings.carrying_on(Settings.from_state(saved["settings"]))
+            )
             self.monitor = Monitor(self.settings, saved, backend)
             self._open_interval: State | None = saved and saved["sampler"]
             self._checkpointed = self.monitor.timeline.until

@@ -14,6 +14,8 @@ from ted_stream.storage.keys import expect_keys
 Names = str | Collection[str]
 
 MOST_FACTORS = 20_000
+# Options of the stream that may change between runs of a state, as nothing that it has learnt rests on them.
+CHANGEABLE = ("threshold", "market")
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,10 @@ class Settings:
                 found.append(f"{flag} was {old} and is now {new}")
         return found
 
+    def carrying_on(self, saved: "Settings") -> "Settings":
+        """The saved settings, with these ones' choice of what may change between runs."""
+        return replace(saved, options=with_changeable(saved.options, self.options))
+
     def state(self) -> State:
         sampling = self.sampling
         return {
@@ -120,10 +126,16 @@ class Settings:
             if value is None
             else value
             for name, value in model.items()
+            if name not in CHANGEABLE
         }
         if sampling.max_gap == replace(sampling, max_gap=None).gap_limit:
             sampling = replace(sampling, max_gap=None)
         return sampling.describe() | described
+
+
+def with_changeable(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    fixed = {name: value for name, value in saved.items() if name not in CHANGEABLE}
+    return fixed | {name: given[name] for name in CHANGEABLE if name in given}
 
 
 def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:

@@ -18,6 +18,7 @@ import numpy as np
 
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
+from ted_stream.storage.rows_of_format_1 import market_choice, window_rows
 
 Part = Literal["checkpoint", "settings", "timeline", "sampler", "stream", "alerts", "detector", "dashboard"]
 Edit = Callable[[State], None]
@@ -134,3 +135,10 @@ def _add_nights_and_jumps(checkpoint: State) -> None:
             "sums": np.full((targets, 24), np.nan if timeline["periods"]["period"] else 0.0),
             "since": None,
         }
+
+
+@step(to=2, part="stream")
+def _keep_rows(stream: State) -> None:
+    stream["settings"]["market"] = None
+    stream["kept"] = window_rows(stream)
+    stream["market"] = market_choice(stream["kept"], len(stream["settings"]["factors"]))

@@ -36,7 +36,7 @@ def test_every_flag_is_a_config_key_and_a_keyword(name, tmp_path, capsys):
 
 
 def test_every_option_of_a_method_is_declared():
-    declared = {each.name for each in MethodOptions.declared() if each.kind} - {"method"}
+    declared = {each.name for each in MethodOptions.declared() if each.kind} - {"method", "market"}
     assert declared == set(option_defaults("pooled")) | set(option_defaults("paper"))
 
 

@@ -5,9 +5,9 @@ from copy import copy
 
 import numpy as np
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import unknown_name
-from ted_stream.estimator.method import Integral, WindowFit
+from ted_stream.estimator.method import Integral, Selection, WindowFit
 from ted_stream.estimator.paper.covariance import Covariance, CovarianceFunction, overlap, preaverage
 from ted_stream.estimator.paper.local import Local, LocalFunction
 from ted_stream.estimator.paper.precision import Precision, PrecisionFunction
@@ -15,6 +15,7 @@ from ted_stream.estimator.paper.threshold import apply_threshold, choose_level, 
 from ted_stream.estimator.paper.truncation import RunningTruncation
 from ted_stream.estimator.paper.tuning import C_H, Tuning, h_rate
 from ted_stream.estimator.paper.window import WindowSteps
+from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.storage.keys import expect_keys
 
 
@@ -79,7 +80,6 @@ class PaperMethod:
             bool(truncation),
         )
         self._truncation = RunningTruncation(n_factors + n_targets)
-        self._kept = np.empty((0, n_factors)), np.empty((0, n_targets))
         self._hedge_sum, self._hedge_rows = np.zeros((2, n_targets, n_factors))
 
     def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
@@ -100,30 +100,27 @@ class PaperMethod:
         memory = period / np.maximum(self._hedge_rows, period)
         self._hedge_sum = memory * self._hedge_sum + rows * np.nan_to_num(beta)
         self._hedge_rows = memory * self._hedge_rows + rows
-        self._truncation, self._kept = truncation, (x, y)
+        self._truncation = truncation
         counted: dict[str, int | Floats] = {
             "truncated factor increments": int(jumps[:p].sum()),
             "truncated target increments": jumps[p:].astype(float),
             "factors too still for a window": idle.sum(axis=1).astype(float),
         }
-        return WindowFit(beta, variance, rows, counted | counts)
+        return WindowFit(beta, variance, rows, WindowRows.plain(x, y, overlap(block)), counted | counts)
 
     def fit_remainder(self, x: Floats, y: Floats, period: int) -> None:
         """The paper uses whole windows only."""
 
-    def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
-        known = integral.rows.any(axis=0)
-        present = [self._scored_rows(x[:, known], y[:, target]) for x, y in windows]
+    def threshold(self, target: int, integral: Integral, windows: Sequence[WindowRows]) -> Selection:
+        known = np.asarray(integral.rows.any(axis=0))
+        present = [self._scored_rows(rows, known, target) for rows in windows]
         rate = h_rate(int(integral.rows.max(axis=1).sum()), int(known.sum()))
         levels = self._h.levels(C_H, rate)[:, None] * standard_units(present)
         filled = [(np.nan_to_num(x), y) for x, y in present]
         best = choose_level(integral.path[:, known], integral.rows[:, known], filled, levels, self._soft)
         beta = integral.debiased.copy()
         beta[known] = apply_threshold(integral.debiased[known], levels[best], self._soft)
-        return beta
-
-    def kept(self) -> tuple[Floats, Floats]:
-        return self._kept
+        return Selection(np.nan_to_num(beta) != 0, beta)
 
     def hedge(self) -> Floats:
         """The running mean of the debiased window betas, remembering about one period, unthresholded."""
@@ -138,9 +135,10 @@ class PaperMethod:
         self._truncation.restore(state["truncation"])
         self._hedge_sum, self._hedge_rows = (np.array(each) for each in state["hedge"])
 
-    def _scored_rows(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def _scored_rows(self, rows: WindowRows, known: Bools, target: int) -> tuple[Floats, Floats]:
         """The rows in which the target was present, weighed as the window's fit weighed them."""
-        x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+        used = rows.used[target]
+        x, y = np.where(rows.absent, np.nan, rows.x)[:, known][used], rows.y[target, used]
         if not len(y):
             return x, y
         tamed = self._steps.covariance.shrink_outliers(np.column_stack([np.nan_to_num(x), y]))

@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
-from ted_stream.estimator.method import Integral, WindowFit
+from ted_stream.estimator.method import Integral, Selection, WindowFit
+from ted_stream.estimator.pooled.algebra import each_times
 from ted_stream.estimator.pooled.debias import debias
 from ted_stream.estimator.pooled.hedge import Hedge
 from ted_stream.estimator.pooled.local import FEWEST_ROWS, LocalFits, fit_locally
@@ -19,6 +20,7 @@ from ted_stream.estimator.pooled.pilot import fit_pilots
 from ted_stream.estimator.pooled.precision import Precision
 from ted_stream.estimator.pooled.residuals import Residuals
 from ted_stream.estimator.pooled.rows import Rows, VolatilityScaler, preaverage
+from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.storage.keys import expect_keys
 
 # Finding a few factors among p takes several times log p rows. With fewer, and this many factors to a row of
@@ -35,7 +37,7 @@ class PooledMethod:
         n_targets: int,
         *,
         solver: str = "simplex",
-        threshold: str = "hard",
+        threshold: str = "refit",
         false_selection: float = 0.02,
         memory: float = 32,
         precision: str = "clime",
@@ -43,7 +45,7 @@ class PooledMethod:
         block: int | None = None,
     ) -> None:
         for name, choice, known in (
-            ("threshold", threshold, ("hard", "soft")),
+            ("threshold", threshold, ("refit", "hard", "soft")),
             ("precision", precision, ("clime", "poet")),
             ("covariance", covariance, ("realized", "preaveraged")),
         ):
@@ -55,7 +57,7 @@ class PooledMethod:
             raise InputError(f"memory must be a number of windows, at least 1, not {memory!r}")
         if block is not None and covariance != "preaveraged":
             raise InputError('block is the length of pre-averaging, so it needs covariance="preaveraged"')
-        self._solver, self._soft, self._false_selection = solver, threshold == "soft", false_selection
+        self._solver, self._rule, self._false_selection = solver, threshold, false_selection
         self._preaveraged = covariance == "preaveraged"
         self._block = None if block is None else whole_number("block", block, 2)
         self._scaler = VolatilityScaler(n_factors)
@@ -107,6 +109,7 @@ class PooledMethod:
             beta=np.where(estimable, beta, np.nan),
             variance=np.where(estimable, variance, np.nan),
             rows=np.where(estimable & np.isfinite(variance), increments, 0.0),
+            kept=_kept_rows(rows, fits),
             counts={
                 "factor jumps truncated": int(rows.jump.sum()),
                 "rows left out as jumps": left_out.astype(float),
@@ -139,7 +142,7 @@ class PooledMethod:
         length = self._block or max(round(2 / 3 * math.sqrt(self._window)), 2)
         return max(count // length, FEWEST_ROWS)
 
-    def threshold(self, target: int, integral: Integral, windows: Sequence[tuple[Floats, Floats]]) -> Floats:
+    def threshold(self, target: int, integral: Integral, windows: Sequence[WindowRows]) -> Selection:
         """Bonferroni's rule: all unrelated factors stay out, except with chance `false_selection`."""
         tested = integral.rows.any(axis=0)
         level = np.full(len(integral.debiased), np.inf)
@@ -148,12 +151,9 @@ class PooledMethod:
         evidence = integral.evidence * np.sign(integral.debiased)
         selected = evidence > level
         beta = np.where(selected, integral.debiased, 0.0)
-        if self._soft:
+        if self._rule == "soft":
             beta[selected] *= 1 - level[selected] / evidence[selected]
-        return beta
-
-    def kept(self) -> tuple[Floats, Floats]:
-        return np.empty((0, 0)), np.empty((0, 0))
+        return Selection(selected, None if self._rule == "refit" else beta)
 
     def hedge(self) -> Floats:
         return self._hedge.held
@@ -187,3 +187,16 @@ class PooledMethod:
         self._hedge.restore(state["hedge"])
         self._residuals.restore(state["residuals"])
         self._pilot, self._window = state["pilot"], state["window"]
+
+
+def _kept_rows(rows: Rows, fits: LocalFits) -> WindowRows:
+    """y is rebuilt on the truncated factors, so that a factor's jump leaves no trace on either side."""
+    used = fits.keep > 0
+    return WindowRows(
+        x=rows.truncated,
+        absent=rows.absent,
+        y=np.where(used, each_times(fits.beta, rows.truncated.T) + fits.residual, 0.0),
+        used=used,
+        scale=rows.divisor,
+        overlap=np.ones(len(used)),
+    )

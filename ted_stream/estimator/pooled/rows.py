@@ -50,6 +50,7 @@ class Rows:
     y: Floats  # (T, k), NaN where absent
     absent: Bools  # (k, p)
     jump: Bools  # (k, p)
+    divisor: Floats  # (k,), what each row was divided by
     emphasis: Floats  # (k,), undoes the levelling of rows within the window, but not of the window
 
 
@@ -76,7 +77,7 @@ class VolatilityScaler:
         x = x / divisor
         limit = JUMP_LEVEL * self._recent.update(x)
         y = np.ascontiguousarray((y / divisor).T)
-        return Rows(x, np.clip(x, -limit, limit), y, absent, np.abs(x) > limit, excess)
+        return Rows(x, np.clip(x, -limit, limit), y, absent, np.abs(x) > limit, divisor[:, 0], excess)
 
     def state(self) -> State:
         return {

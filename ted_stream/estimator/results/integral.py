@@ -44,6 +44,7 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
     idle = ~np.isnan(path).all(axis=0) & seen.any()
     return Integral(
         path=path,
+        path_stderr=spot_stderr,
         rows=rows,
         debiased=np.where(seen | idle, debiased, np.nan),
         stderr=np.where(seen, np.sqrt(variance), np.where(idle, np.inf, np.nan)),
@@ -63,7 +64,7 @@ def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 def _test_weights(stderr: Floats) -> Floats:
     """Each window's weight (N,) in a test: 1, or less where its typical variance is above the median window's."""
-    typical = nan_median(stderr[:, :: max(stderr.shape[1] // 100, 1)], axis=1, high=True)
+    typical = nan_median(stderr, axis=1, high=True)
     known = typical > 0
     if not known.any():
         return np.ones(len(stderr))

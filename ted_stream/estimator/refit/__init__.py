@@ -1,0 +1,1 @@
+"""Betas that add up: a few factors refitted together on the rows of a period."""

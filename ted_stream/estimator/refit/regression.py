@@ -1,0 +1,179 @@
+"""One target's regressions on a span of rows. See "The refit" in docs/method.md. n rows, p factors."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ted_stream.arrays import Bools, Floats, nan_median
+from ted_stream.estimator.method import Integral
+from ted_stream.estimator.refit.dense import DenseFit, Rotated, fit_dense
+from ted_stream.estimator.refit.forward import select_forward
+from ted_stream.estimator.refit.span import Span
+
+RISK = 0.02  # the chance that an unrelated factor gets a free beta
+ROWS_PER_FACTOR, MOST_FREE = 4, 60
+# A stand-in must add this share of the variance that the factors explain; and the larger one to a long list.
+SMALLEST_GAIN, LONG_LIST, GAIN_IN_A_LONG_LIST = 0.002, 12, 0.02
+MEDIAN_CHI_SQUARE = 0.455
+ROUNDING = 1e-11  # of the target's squares
+# The ridge of a total's direction, in units of factors: it binds only where the rows cannot tell factors apart.
+DIRECTION_RIDGE = 0.01
+# Imputed values are smoother than real ones, and would make too good a stand-in.
+LEAST_PRESENCE = 0.5
+
+
+class Risk(NamedTuple):
+    """Of the continuous part of the raw increments. Volatilities are per increment."""
+
+    variance_share: Floats  # (p,)
+    r2: float
+    volatility: float
+    specific_vol: float
+
+
+class Regression:
+    """Each result is worked out when first asked for. `significant` (p,) are the factors to keep."""
+
+    def __init__(self, span: Span, target: int, integral: Integral, significant: Bools) -> None:
+        self._span, self._target, self._integral = span, target, integral
+        self._y, self._used = span.response(target)
+        self._rows = int(self._used.sum())
+        strongest = np.argsort(-np.abs(np.where(significant, integral.evidence, 0.0)), kind="stable")
+        self._significant = strongest[: np.count_nonzero(significant)]
+
+    @cached_property
+    def beta(self) -> Floats:
+        """(p,): the significant factors and the stand-ins that come closest to the full fit together."""
+        span, full = self._span, self._full.coef
+        cross = span.raw_gram @ full
+        explained = float(cross @ full)
+        gains = np.where(np.arange(len(self._bars)) < LONG_LIST, SMALLEST_GAIN, GAIN_IN_A_LONG_LIST)
+        bars = np.column_stack([gains * explained, np.zeros(len(gains))])
+        nothing = span.x[:0]
+        coef = select_forward(span.raw_gram, nothing, cross, explained, self._significant, self._open, bars)[
+            1
+        ]
+        return coef * span.unit
+
+    @cached_property
+    def beta_stderr(self) -> Floats:
+        """(p,), NaN for a factor that is not held."""
+        held, stderr = np.flatnonzero(self.beta), np.full(len(self.beta), np.nan)
+        x, unit = self._span.x[:, held] * self._used[:, None], self._span.unit[held]
+        influence = x @ np.linalg.pinv(x.T @ x, hermitian=True)
+        residual = self._steady_y - x @ (self.beta[held] / unit)
+        stderr[held] = np.sqrt(self._noise(residual, (influence * x).sum(axis=1)) @ influence**2) * unit
+        return stderr
+
+    @cached_property
+    def simple(self) -> tuple[Floats, Floats]:
+        """The beta (p,) on each factor alone, over the raw rows in which it was present, and its error."""
+        span = self._span
+        x, y = span.x * (span.scale * self._used)[:, None] * ~span.absent, self._y * span.scale
+        squares = x**2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = squares.sum(axis=0)
+            beta = y @ x / size
+            terms = x * (y[:, None] - x * beta) / np.maximum(1 - squares / size, 0.1)
+            stderr = np.sqrt(span.overlap(self._target) @ terms**2) / size
+        return beta * span.unit, stderr * span.unit
+
+    def risk(self, beta: Floats) -> Risk:
+        """How much of the target any `beta` (p,) explains."""
+        span = self._span
+        held = np.flatnonzero(np.nan_to_num(beta) * span.unit)
+        parts = span.x[:, held] * (span.scale * self._used)[:, None] * (beta[held] / span.unit[held])
+        y = self._y * span.scale
+        residual, square = y - parts.sum(axis=1), float(y @ y)
+        share = np.zeros(len(beta))
+        share[held] = (y + residual) @ parts / (square or 1.0)
+        rows = max(self._rows, 1)
+        specific = float(residual @ residual) / max(rows - len(held), 1)
+        return Risk(share, float(share.sum()) if square else np.nan, (square / rows) ** 0.5, specific**0.5)
+
+    def total(self, weights: Floats) -> tuple[float, float, float]:
+        """The sum of the true betas under `weights` (p,), its standard error, and that one's degrees of freedom."""
+        span, full = self._span, self._full
+        values, vectors = span.eigen
+        wanted, share = weights * span.unit, self._rows / len(self._y)
+        ridge = DIRECTION_RIDGE * len(wanted)
+        direction = vectors @ (wanted @ vectors / (share * values + ridge))
+        influence = span.x @ direction * self._used
+        # The free betas were fitted on these rows, so their noise reaches the sum along their own influence.
+        free = span.x[:, full.free] * self._used[:, None]
+        recipe = free @ np.linalg.pinv(free.T @ free, hermitian=True)
+        influence += recipe @ (wanted[full.free] - influence @ free)
+        residual = (self._steady_y - span.x @ full.coef) * self._used
+        parts = influence**2 * self._noise(residual, (recipe * free).sum(axis=1))
+        unseen = wanted - influence @ span.x
+        variance = float(parts.sum() + full.small_variance * unseen @ unseen)
+        freedom = max(variance**2 / max(float(parts @ parts), 1e-300), 1.0)
+        return float(wanted @ full.coef + influence @ residual), variance**0.5, freedom
+
+    @cached_property
+    def _full(self) -> DenseFit:
+        """The best guess at every beta: least squares on a few, and ridge on the rest if the data call for it."""
+        span, y = self._span, self._steady_y
+        cross, square = y @ span.x, float(y @ y)
+        free, coef = select_forward(
+            span.gram, span.x[~self._used], cross, square, self._significant, self._open, self._bars
+        )
+        residual = (y - span.x[:, free] @ coef[free]) * self._used
+        left = float(residual @ residual)
+        if left > ROUNDING * square:
+            values, vectors = span.eigen
+            values = values * self._rows / len(y)
+            along = residual @ span.x @ vectors / np.sqrt(values)
+            fitted = coef[free] @ vectors[free] * np.sqrt(values)
+            data = Rotated(values, vectors, along + fitted, left - float(along @ along), self._rows)
+            if (dense := fit_dense(data, free, self._hurdle)) is not None:
+                return dense
+        return DenseFit(coef, free, 0.0)
+
+    @cached_property
+    def _steady_y(self) -> Floats:
+        """y as if the significant betas had stood at their time average, as far as their drift is sure.
+
+        Least squares weighs each moment by the factor's variance then, and the integrated beta does not.
+        """
+        integral, held = self._integral, self._significant
+        if not len(held):
+            return self._y
+        known = integral.rows[:, held] > 0
+        away = np.where(known, integral.path[:, held] - integral.debiased[held], np.nan)
+        noise = np.where(known, integral.path_stderr[:, held] ** 2, np.nan)
+        drift = np.maximum(nan_median(away**2, 0) / MEDIAN_CHI_SQUARE - nan_median(noise, 0), 0.0)
+        with np.errstate(invalid="ignore"):
+            moves = np.nan_to_num(away * drift / (drift + noise))
+        moves -= known * np.average(moves, axis=0, weights=integral.rows[:, held])
+        span = self._span
+        moved = span.x[:, held] * span.by_row(moves / np.where(span.unit[held] > 0, span.unit[held], np.inf))
+        return np.asarray(self._y - moved.sum(axis=1) * self._used)
+
+    @cached_property
+    def _open(self) -> Bools:
+        """The factors that may join the significant ones."""
+        rows = self._integral.rows.sum(axis=0)
+        return np.asarray(rows >= LEAST_PRESENCE * rows.max())
+
+    @cached_property
+    def _hurdle(self) -> float:
+        """Bonferroni's bound on a squared t statistic."""
+        overlap = float(self._span.overlap(self._target).mean())
+        freedom = max(self._rows / overlap - len(self._significant) - 1, 1)
+        return overlap * float(stdtrit(freedom, RISK / (2 * self._open.sum()))) ** 2
+
+    @cached_property
+    def _bars(self) -> Floats:
+        most = max(
+            min(self._rows // ROWS_PER_FACTOR, len(self._significant) + MOST_FREE), len(self._significant)
+        )
+        freedom = np.maximum(self._rows - np.arange(most) - 1, 1)
+        rounding = np.full(most, ROUNDING * float(self._y @ self._y))
+        return np.column_stack([rounding, self._hurdle / (self._hurdle + freedom)])
+
+    def _noise(self, residual: Floats, leverage: Floats) -> Floats:
+        """Each row's variance (n,), by the HC3 rule."""
+        return np.asarray((residual / np.maximum(1 - leverage, 0.1)) ** 2 * self._span.overlap(self._target))
