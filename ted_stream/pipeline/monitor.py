@@ -123,6 +123,7 @@ class Monitor:
         self.timeline = Timeline(settings.sampling, settings.factors, settings.targets)
         self.backend = backend(settings, state)
         self.recovering = False
+        self.from_journal = False  # an earlier run sampled these prices, and may have got further with them
         self.complete_periods = 0
         self._previewed: list[int] | None = None  # index and rows of a period given as complete in advance
         self._observers: dict[str, Observer] = {}

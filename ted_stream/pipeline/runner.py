@@ -157,12 +157,13 @@ class Runner:
 
     def _recover(self) -> None:
         if self._journal is not None:
+            self.monitor.from_journal = True
             for samples in self._journal.read(after=self.monitor.timeline.until):
                 self.monitor.recovering = samples.until <= self._journal.handled
                 if self.monitor.update(samples) and not self.monitor.recovering:
                     self._journal.mark_handled(samples.until)
                 self._due = 0.0
-            self.monitor.recovering = False
+            self.monitor.recovering = self.monitor.from_journal = False
 
     def _new_sampler(self, bars: bool) -> Sampler:
         until = self.monitor.timeline.until

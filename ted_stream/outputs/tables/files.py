@@ -123,7 +123,9 @@ class GrowingTable(_TableFile, Previewer):
             self._last_window = time
         if not self._started and self._keep:
             self._match_columns()
-        if self._format != "parquet":
+        if self._was_written(start, rows):
+            pass
+        elif self._format != "parquet":
             text.replace_from(self.path, self._format, self._table, start if self._keep else None, rows)
         elif self._batched and self._started:
             text.replace_from(self._waiting, "json", self._table, start if self._rows_waiting else None, rows)
@@ -131,6 +133,14 @@ class GrowingTable(_TableFile, Previewer):
         else:
             self._rewrite(start, self._table.as_arrow(rows, self._zone))
         self._keep = self._started = True
+
+    def _was_written(self, start: datetime, rows: Rows) -> bool:
+        """A period that was final before a crash stays as it was, though the release or the rule has changed."""
+        if not (self._keep and self._monitor.from_journal and rows.columns.get("complete")):
+            return False
+        if self._format == "parquet":
+            return parquet.complete_rows(self.path, self._table.time_column, start) == rows.count
+        return text.complete_rows(self.path, self._format, self._table, start) == rows.count
 
     def _match_columns(self) -> None:
         """Make the table and the file that it carries on agree, by widening the narrower."""

@@ -51,6 +51,16 @@ def stored_schema(path: Path) -> Any:
         return None
 
 
+def complete_rows(path: Path, time: str, start: datetime) -> int:
+    """How many rows the file has of the period that begins at `start`, if they say that it is complete."""
+    import pyarrow.parquet as pq
+
+    if not {time, "complete"} <= set(getattr(stored_schema(path), "names", ())):
+        return 0
+    wanted = [(time, "==", start), ("complete", "==", True)]
+    return len(pq.read_table(path, columns=[time], filters=wanted, partitioning=None))
+
+
 def replace_from(path: Path, start: datetime | None, new: Any) -> int:
     """Keep the file's rows before `start` (None keeps none), and put `new` after them. Returns the row count.
 

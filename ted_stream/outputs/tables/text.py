@@ -1,9 +1,10 @@
 """CSV and JSON Lines files that grow."""
 
+import csv
 import mmap
 import os
 from bisect import bisect_left
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO
 
@@ -59,6 +60,23 @@ def replace_from(path: Path, form: Format, table: Table, start: datetime | None,
         append(file, text)
     if not kept:
         sync_folder(path.parent)
+
+
+def complete_rows(path: Path, form: Format, table: Table, start: datetime) -> int:
+    """How many whole rows the file has of the period that begins at `start`, if they say that it is complete."""
+    if stored_columns(path, form) != list(table.columns):
+        return 0
+    with path.open("rb") as file:
+        first, stop = (
+            _bytes_before(file, form, table, time) for time in (start, start + timedelta.resolution)
+        )
+        file.seek(first)
+        lines = file.read(stop - first).decode(errors="replace").splitlines()
+    try:
+        row = next(csv.DictReader(lines, list(table.columns))) if form == "csv" else orjson.loads(lines[0])
+    except (StopIteration, IndexError, ValueError, csv.Error):
+        return 0
+    return len(lines) if row["complete"] in (True, "true") else 0
 
 
 def _bytes_before(file: BinaryIO, form: Format, table: Table, start: datetime) -> int:

@@ -211,7 +211,7 @@ def test_torn_ends_of_the_journal_and_the_output_are_mended(tmp_path, unbroken):
         ({"every": "1min"}, "--every was 5min and is now 1min"),
         ({"exclude": "C"}, "factors would lose C"),
         ({"method": "paper"}, "--method was pooled and is now paper"),
-        ({"threshold": "soft"}, "--threshold was not set and is now soft"),
+        ({"precision": "poet"}, "--precision was not set and is now poet"),
     ],
 )
 def test_different_settings_are_refused(tmp_path, change, message):
