@@ -16,7 +16,7 @@ from ted_stream.errors import InputError
 from ted_stream.version import __version__
 
 # Each is a function, or a group of commands, of that name in the module of that name.
-COMMANDS = ("demo", "replay", "live", "serve", "inspect", "evaluate", "study")
+COMMANDS = ("demo", "replay", "live", "serve", "rewind", "inspect", "evaluate", "study")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -4,6 +4,9 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import gmtime, strftime
+
+_stamping = False
 
 
 def printable(text: str) -> str:
@@ -20,11 +23,25 @@ def show(text: str) -> None:
 
 
 def inform(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    stamp = strftime("%Y-%m-%dT%H:%M:%SZ ", gmtime()) if _stamping else ""
+    print(
+        f"{stamp}{printable(message)}\n", end="", file=sys.stderr, flush=True
+    )  # one write: threads share it
 
 
 def warn(message: str) -> None:
     inform(f"warning: {message}")
+
+
+@contextmanager
+def stamped_lines() -> Iterator[None]:
+    """Begin each message with this machine's time."""
+    global _stamping
+    _stamping = True
+    try:
+        yield
+    finally:
+        _stamping = False
 
 
 @contextmanager

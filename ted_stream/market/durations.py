@@ -13,6 +13,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 # The calendar's mean month. It is no whole number of days, so it can stand for calendar months.
 MONTH = 2_629_746 * SECOND
+LONGEST_CLOSURE = 11 * DAY  # of a market for its holidays: Shanghai's and Taipei's at the lunar new year
 NEVER = -(2**62)  # earlier than any tick, yet safe to subtract from one
 _LONGEST = 3660 * DAY
 

@@ -8,6 +8,7 @@ from statistics import median_high
 import numpy as np
 
 from ted_stream.arrays import State
+from ted_stream.market.coverage import MOST_LOST, Coverage
 from ted_stream.market.durations import DAY, NEVER, parse_duration
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Increments
@@ -32,7 +33,8 @@ class Expect:
 class PeriodEnd:
     """The period (start, end] is over. Nothing can trade in it after `due`.
 
-    `rows_a_year` annualises its volatilities, and is NaN while the market's hours are unknown.
+    `rows_a_year` annualises its volatilities, and is NaN while the market's hours are unknown. `lost` is the
+    share of its trading time without data; one that lost most of it is not `complete`.
     """
 
     start: int
@@ -40,6 +42,7 @@ class PeriodEnd:
     due: int
     complete: bool
     rows_a_year: float = math.nan
+    lost: float = 0.0
 
 
 Step = Expect | Increments | PeriodEnd
@@ -69,6 +72,7 @@ class Periods:
         self._sampling, self._hours = sampling, sampling.hours
         self._count = sampling.period if isinstance(sampling.period, int) else None
         self._inferred = InferredHours()
+        self._coverage = Coverage(sampling, self._inferred)
         self._period: _Span | None = None
         self._day: _Span | None = None
         self._first_day: int | None = None
@@ -103,6 +107,8 @@ class Periods:
             taken = int(np.searchsorted(rows.end, min(period.end, day.end), "right"))
             taken = min(taken, (self._count or _OVERRUN * period.expected) - period.rows)
             steps.append(rows[:taken])
+            if not self._count:
+                self._coverage.add(rows[:taken], self._last, period.start, period.end)
             period.rows += taken
             day.rows += taken
             self._last, rows = int(rows.end[taken - 1]), rows[taken:]
@@ -122,10 +128,14 @@ class Periods:
             "last": self._last,
             "lengths": list(self._lengths),
             "habits": self._inferred.state(),
+            "coverage": [self._coverage.covered, self._coverage.lost],
         }
 
     def restore(self, state: State) -> None:
-        expect_keys(state, "the periods", "period", "day", "first_day", "last", "lengths", "habits")
+        expect_keys(
+            state, "the periods", "period", "day", "first_day", "last", "lengths", "habits", "coverage"
+        )
+        self._coverage.covered, self._coverage.lost = state["coverage"]
         self._period, self._day = (state[name] and _Span(*state[name]) for name in ("period", "day"))
         self._first_day, self._last, self._lengths = state["first_day"], state["last"], list(state["lengths"])
         self._inferred.restore(state["habits"])
@@ -142,7 +152,15 @@ class Periods:
         end, due = (self._last, self._last) if self._count else (period.end, period.due)
         self._period, self._lengths = None, [*self._lengths, period.rows][-7:]
         year = self._rows_a_year(self._last if ended else due, ended)
-        return [*steps, PeriodEnd(period.start, end, due, complete, year)]
+        lost = self._lost(period) if complete and not self._count else 0.0
+        self._coverage.covered = self._coverage.lost = 0
+        return [*steps, PeriodEnd(period.start, end, due, complete and lost <= MOST_LOST, year, lost)]
+
+    def _lost(self, period: _Span) -> float:
+        days = [
+            day for day in self._days(period.start, period.end) if day.toordinal() > (self._first_day or 0)
+        ]
+        return self._coverage.close(self._last, period.start, period.end, period.rows, days)
 
     def _rows_a_year(self, now: int, ended: bool) -> float:
         if (day := self._day) is None:

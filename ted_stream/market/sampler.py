@@ -56,6 +56,16 @@ class Samples:
     def __len__(self) -> int:
         return len(self.end)
 
+    def split(self, rows: int) -> tuple["Samples", "Samples"]:
+        """The first rows, of which there must be one, and the others."""
+
+        def part(chosen: slice, until: int, counts: Ints) -> Samples:
+            start, end = self.start[chosen], self.end[chosen]
+            return Samples(start, end, self.price[chosen], self.flags[chosen], until, counts)
+
+        first = part(slice(rows), int(self.end[rows - 1]), np.zeros_like(self.counts))
+        return first, part(slice(rows, None), self.until, self.counts)
+
 
 class Sampler:
     """Previous-tick sampling. An interval closes when a later tick comes, or on `advance`.

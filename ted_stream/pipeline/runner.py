@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from time import monotonic
+from time import monotonic, time_ns
 from types import TracebackType
 from typing import Self
 
@@ -16,6 +16,7 @@ from ted_stream.pipeline.monitor import BackendFactory, Monitor, Observer
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
 from ted_stream.pipeline.state.journal import Journal
+from ted_stream.pipeline.state.rewind import first_leap
 from ted_stream.storage.files import Location
 from ted_stream.storage.keys import expect_keys
 
@@ -75,6 +76,15 @@ class Runner:
         """The monitor's counts with the sampler's latest. Read it when neither is at work."""
         return self._final_counts or self._with_unreported(self.monitor.counts)
 
+    @property
+    def rewound(self) -> bool:
+        """Whether the state has been rewound, and `forget_rewind` not called since."""
+        return self._checkpoints is not None and self._checkpoints.rewound
+
+    def forget_rewind(self) -> None:
+        if self._checkpoints is not None:
+            self._checkpoints.forget_rewind()
+
     def push(self, ticks: TickBatch) -> None:
         for samples in self.sampler.push(ticks):
             self.record(samples)
@@ -87,7 +97,7 @@ class Runner:
 
     def estimate(self, samples: Samples) -> None:
         """Estimate, tell the observers, and write a checkpoint now and then."""
-        events = self.monitor.update(samples)
+        events = self._update(samples)
         if self._journal is not None:
             if events:
                 self._journal.mark_handled(samples.until)
@@ -127,6 +137,20 @@ class Runner:
             self._open_interval = self.sampler.state()
             self.checkpoint()
 
+    def _update(self, samples: Samples) -> int:
+        """Before a leap of the clock that may yet prove false, the state is kept for `rewind`."""
+        monitor, events = self.monitor, 0
+        if self._checkpoints is not None and (
+            leap := first_leap(samples, monitor.timeline.until, self.settings.sampling, time_ns())
+        ):
+            rows, landing = leap
+            if rows:
+                before, samples = samples.split(rows)
+                events = monitor.update(before)
+            state = monitor.state() | {"sampler": None}
+            self._checkpoints.keep_before_leap(state, monitor.timeline.until, landing)
+        return events + monitor.update(samples)
+
     def _with_unreported(self, counts: dict[str, int]) -> dict[str, int]:
         recent = self.sampler.unreported
         return {kind: count + recent.get(kind, 0) for kind, count in counts.items()}
@@ -160,7 +184,7 @@ class Runner:
             self.monitor.from_journal = True
             for samples in self._journal.read(after=self.monitor.timeline.until):
                 self.monitor.recovering = samples.until <= self._journal.handled
-                if self.monitor.update(samples) and not self.monitor.recovering:
+                if self._update(samples) and not self.monitor.recovering:
                     self._journal.mark_handled(samples.until)
                 self._due = 0.0
             self.monitor.recovering = self.monitor.from_journal = False

@@ -52,9 +52,9 @@ def latest_format() -> int:
 
 def migrate(state: State, version: object, source: str) -> State:
     """The state of a whole file, written in format `version`, in the latest format."""
-    state = _run(state, version, source, _find)
+    state = _run(state, version, source, find_parts)
     for part in _STANDALONE if version != latest_format() else ():
-        for found in _find(state, part):
+        for found in find_parts(state, part):
             found.update(with_format({}))
     return state
 
@@ -93,7 +93,7 @@ def _run(state: State, version: object, source: str, find: Callable[[State, Part
     return state
 
 
-def _find(state: State, part: Part) -> list[State]:
+def find_parts(state: State, part: Part) -> list[State]:
     """Every instance of `part` in a checkpoint, or in a file of `Stream.save`."""
     # Users name their observers, so ours are known by keys that every format must keep.
     observers = [each for each in state.get("observers", {}).values() if isinstance(each, dict)]
@@ -142,3 +142,10 @@ def _keep_rows(stream: State) -> None:
     stream["settings"]["market"] = None
     stream["kept"] = window_rows(stream)
     stream["market"] = market_choice(stream["kept"], len(stream["settings"]["factors"]))
+
+
+@step(to=2, part="timeline")
+def _add_coverage(timeline: State) -> None:
+    periods = timeline["periods"]
+    period, last = periods["period"], periods["last"]
+    periods["coverage"] = [last - period[0] if period else 0, 0]

@@ -11,6 +11,7 @@ Kind = Literal["shift", "enter", "leave", "limit", "hedge", "stale"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _SYMBOLS_NAMED = 6
+_FAULT = "the betas are out of date: "
 
 
 class Finding(NamedTuple):
@@ -46,6 +47,8 @@ class Alert:
         For "stale": those that stopped. Empty if the whole feed did.
     resolved
         Whether this ends the condition that an earlier "limit", "hedge" or "stale" alert announced.
+    cause
+        For a feed that is connected but of no use: why.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Alert:
     limit: float | None = None
     symbols: tuple[str, ...] = ()
     resolved: bool = False
+    cause: str | None = None
 
     @property
     def id(self) -> str:
@@ -125,6 +129,7 @@ class Alert:
             limit=values["limit"],
             symbols=tuple(values["symbols"]),
             resolved=values["resolved"],
+            cause=(values["kind"] == "stale" and values.get("text", "").partition(_FAULT)[2]) or None,
         )
 
     def __str__(self) -> str:
@@ -132,6 +137,8 @@ class Alert:
         return f"{when} {self.text}"
 
     def _stale_text(self) -> str:
+        if self.cause:
+            return _FAULT + self.cause
         if not self.symbols:
             return "the feed is back" if self.resolved else "the feed is down or silent"
         more = len(self.symbols) - _SYMBOLS_NAMED

@@ -70,7 +70,7 @@ class StaleSymbols:
 
 
 class FeedWatch:
-    """A dead feed sends no event, so this one test runs on the wall clock, on a thread of its own."""
+    """A dead or useless feed sends no event, so this one test runs on the wall clock, on a thread of its own."""
 
     def __init__(self, health: FeedHealth, sampling: Sampling, announce: Callable[[Alert], None]) -> None:
         self._health, self._sampling, self._announce = health, sampling, announce
@@ -89,16 +89,21 @@ class FeedWatch:
             health, now = self._health(), time_ns()
             if has_ended(health):
                 continue
+            cause = health.get("cause") if health["connected"] or health.get("trouble") == "behind" else None
             silent = (health.get("silence") or 0) * SECOND > self._sampling.stale_limit
-            if health["connected"] and not silent and health.get("messages", 1):
+            if cause:
+                down = True
+            elif health["connected"] and not silent and health.get("messages", 1):
                 down, well = False, monotonic()
-            elif health["connected"] and not self._trading(now):
+            elif health.get("closed") or (health["connected"] and not self._trading(now)):
                 down, well = self.down, monotonic()
             else:
                 down = self.down or monotonic() - well > GRACE_SECONDS
             if down != self.down:
                 self.down = down
-                self._announce(Alert("stale", self._sampling.hours.local(now), resolved=not down))
+                self._announce(
+                    Alert("stale", self._sampling.hours.local(now), resolved=not down, cause=cause)
+                )
 
     def _trading(self, now: int) -> bool:
         hours = self._sampling.hours

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from itertools import chain
+from time import monotonic, time_ns
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,12 +13,14 @@ import numpy as np
 from ted_stream.errors import Warn
 from ted_stream.market.periods import PeriodEnd
 from ted_stream.market.sampler import Samples
-from ted_stream.market.ticks import TickBatch
+from ted_stream.market.ticks import TickBatch, join, select
+from ted_stream.pipeline.live.blindness import Blindness
 from ted_stream.pipeline.live.recording import Recording
 from ted_stream.pipeline.runner import Runner
 from ted_stream.sources.feeds.driver import Delivery
 from ted_stream.sources.feeds.health import Health
-from ted_stream.sources.feeds.sequencer import Sequencer, join, select
+from ted_stream.sources.feeds.leaps import LeapGuard
+from ted_stream.sources.feeds.sequencer import Sequencer
 
 Item = TypeVar("Item")
 
@@ -71,7 +74,8 @@ class LiveWorkers:
     """The driver's sink. `work` takes its deliveries through the run, on the calling thread and one more.
 
     With `wanted`, which says how many more complete periods are asked for, nothing beyond the last of them
-    is sampled, journalled or recorded.
+    is sampled, journalled or recorded. While the market `is_open`, it may be without a tick for `silence`
+    seconds and still count as healthy.
     """
 
     def __init__(
@@ -82,23 +86,35 @@ class LiveWorkers:
         warn: Warn,
         recording: Recording | None = None,
         wanted: Callable[[], int] | None = None,
+        is_open: Callable[[int], bool] = lambda _: True,
+        silence: float = 0.0,
     ) -> None:
         self._run, self._health, self._warn = run, health, warn
         self._recording, self._wanted = recording, wanted
         self._deliveries: BoundedQueue[Delivery] = BoundedQueue(_WAITING_TICKS)
-        self._samples: BoundedQueue[Samples] = BoundedQueue(_WAITING_PRICES)
+        self._samples: BoundedQueue[tuple[Samples, float]] = BoundedQueue(_WAITING_PRICES)
         self._failure: BaseException | None = None
-        self._ended = False
+        self._ended = self._resent = False
         self._sampled = self._estimated = 0
         self._next_warning = {"late": 100, "wild": 1}
         if recording is not None and run.resumed is not None:
+            if run.rewound and (aside := recording.set_aside_after(run.resumed)):
+                warn(f"the state was rewound, so the ticks recorded since are moved to {aside}")
             for ticks in recording.after(run.resumed):
                 run.push(ticks)
+        run.forget_rewind()
         self.since = None if run.resumed is None else run.sampler.until
         latest = max(run.sampler.until, int(run.sampler.state()["quotes"]["time"].max()))
-        joins_by = latest + run.settings.sampling.every
+        sampling = run.settings.sampling
+        stride = sampling.every + sampling.gap_limit
+        self._guard = LeapGuard(sampling.every, stride, lateness, None if self.since is None else latest)
+        self._blindness = Blindness(health, sampling, lateness, silence, is_open, warn)
         self._sequencer = Sequencer(
-            len(run.settings.symbols), lateness, resumed=self.since, joins_by=joins_by
+            len(run.settings.symbols),
+            lateness,
+            resumed=self.since,
+            joins_by=latest + sampling.every,
+            guard=self._guard,
         )
         self._lookahead = None if wanted is None else _PeriodLookahead(run)
         self._to_go = 0 if wanted is None else wanted()
@@ -111,9 +127,9 @@ class LiveWorkers:
     def put(self, delivery: Delivery) -> None:
         self._deliveries.put(delivery, len(delivery.ticks))
 
-    def close(self, *, ended: bool = False) -> None:
-        """No more will be delivered. `ended` says that the feed's data has run out."""
-        self._ended = ended
+    def close(self, *, ended: bool = False, resent: bool = False) -> None:
+        """No more will be delivered: the feed's data has `ended`, or what is held will be `resent` next time."""
+        self._ended, self._resent = ended, resent
         self._deliveries.close()
 
     def work(self) -> None:
@@ -122,11 +138,12 @@ class LiveWorkers:
         sampling.start()
         try:
             while waiting := self._samples.peek():
-                for samples in waiting:
+                for samples, self._health.waiting_since in waiting:
                     self._run.estimate(samples)
                     self._estimated += len(samples)
                     self._health.queue = self._sampled - self._estimated
                     self._samples.done(1)
+                self._health.waiting_since = None
         except BaseException as error:
             self._failure = error
             self._samples.close()
@@ -143,7 +160,7 @@ class LiveWorkers:
                 self._sample(sequencer.release(), sequencer.until)
                 self._deliveries.done(len(deliveries))
                 self._report()
-            if not (self.satisfied or self._failure):
+            if not (self.satisfied or self._failure or self._resent):
                 self._sample(sequencer.drain(ended=self._ended), sequencer.until)
                 self._report()
         except BaseException as error:
@@ -157,7 +174,8 @@ class LiveWorkers:
         for place, delivery in enumerate(deliveries, 1):
             if delivery.lost or place == len(deliveries):
                 group, first = deliveries[first:place], place
-                self._sequencer.take(join([each.ticks for each in group]), sum(each.waited for each in group))
+                ticks, waited = join([each.ticks for each in group]), sum(each.waited for each in group)
+                self._sequencer.take(ticks, waited, time_ns())
             if delivery.lost:
                 self._sequencer.interrupt(broken=delivery.lost == "broken")
 
@@ -188,6 +206,7 @@ class LiveWorkers:
             late = int(np.searchsorted(ticks.time, sampler.until, "right"))
             overlap = int(np.searchsorted(ticks.time[:late], self._run.resumed or 0, "right"))
             self._health.late += late - overlap
+            self._blindness.sampled(ticks, late)
             if self._recording is not None:
                 self._recording.write(select(ticks, slice(late, None)))
             self._hand_on(sampler.push(ticks))
@@ -199,13 +218,14 @@ class LiveWorkers:
             self._run.record(samples)
             self.since = samples.until
             self._sampled += len(samples)
-            self._samples.put(samples, samples.price.size)
+            self._samples.put((samples, monotonic()), samples.price.size)
             self._samples.wait()
 
     def _report(self) -> None:
         health = self._health
         health.time, health.wild = self._sequencer.now, self._sequencer.wild
         health.queue = self._sampled - self._estimated
+        self._blindness.update(self._guard, self._run.sampler.until, monotonic())
         for kind, count, text in (
             ("late", health.late, "came after their interval had closed; consider a longer --lateness"),
             ("wild", health.wild, "bore a stamp far ahead of the others'"),

@@ -1,8 +1,11 @@
-"""A state folder's lock and its two checkpoints. See docs/state.md."""
+"""A state folder's lock and its checkpoints. See docs/state.md."""
 
 import os
+import re
+import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,6 +13,8 @@ from ted_stream.arrays import State
 from ted_stream.errors import InputError
 from ted_stream.storage.archive import DamagedStateError, read_state, write_state
 from ted_stream.storage.files import Location, sync_folder, writing
+
+_LEAP = re.compile(r"checkpoint\.leap_(-?\d+)_(-?\d+)\.zip")
 
 
 class Checkpoints:
@@ -57,8 +62,56 @@ class Checkpoints:
             write_state(self._incoming, state)
             self._rotate()
 
+    @property
+    def leap(self) -> tuple[int, int] | None:
+        """From when to when the clock last leapt, if the state from just before is kept."""
+        return max(self._leaps(), default=None)
+
+    def keep_before_leap(self, state: State, origin: int, landing: int) -> None:
+        with writing(self.folder):
+            write_state(self.folder / f"checkpoint.leap_{origin}_{landing}.zip", state)
+            for leap, path in self._leaps().items():
+                if leap != (origin, landing):
+                    path.unlink()
+
+    def earlier(self, time: int) -> Iterator[State]:
+        """The other checkpoints from which the state at `time` may follow."""
+        for path in [
+            *(path for (_, landing), path in self._leaps().items() if time < landing),
+            self._previous,
+        ]:
+            with suppress(FileNotFoundError, DamagedStateError):
+                yield read_state(path)
+
+    @property
+    def rewound(self) -> bool:
+        """Whether the state was rewound since the last live run, whose recording then runs ahead of it."""
+        return (self.folder / "rewound").exists()
+
+    def mark_rewound(self) -> None:
+        with writing(self.folder):
+            if self._latest.exists():
+                shutil.copyfile(self._latest, self.folder / "checkpoint.rewound.zip")
+            (self.folder / "rewound").touch()
+            sync_folder(self.folder)
+
+    def forget_rewind(self) -> None:
+        (self.folder / "rewound").unlink(missing_ok=True)
+
+    def replace_all(self, state: State, time: int) -> None:
+        """Leave no checkpoint that could bring back what came after `time`."""
+        self.save(state)
+        self.save(state)
+        for (_, landing), path in self._leaps().items():
+            if time < landing:
+                path.unlink()
+
     def close(self) -> None:
         self._lock.close()
+
+    def _leaps(self) -> dict[tuple[int, int], Path]:
+        found = ((_LEAP.fullmatch(path.name), path) for path in self.folder.iterdir())
+        return {(int(times[1]), int(times[2])): path for times, path in found if times}
 
     def _rotate(self) -> None:
         if self._latest.exists():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ted_stream.market.durations import NEVER
 from ted_stream.market.sampler import Samples
-from ted_stream.storage.files import append, sync_folder, writing
+from ted_stream.storage.files import append, atomic, sync_folder, writing
 
 _FRAME = struct.Struct("<II")  # length and CRC-32 of the body
 _HEAD = struct.Struct("<qIII")  # until, rows, symbols, counts
@@ -69,6 +69,15 @@ class Journal:
                 path.unlink(missing_ok=True)
                 del self._ends[path]
 
+    def cut(self, until: int) -> None:
+        """Remove the records that reach past `until`, newest first."""
+        self.close()
+        for path in [path for path, end in reversed(self._ends.items()) if end > until]:
+            kept = [body for body in _bodies(path) if _HEAD.unpack_from(body)[0] <= until]
+            with writing(path), atomic(path) as file:
+                file.writelines(map(_framed, kept))
+            self._ends[path] = max((_HEAD.unpack_from(body)[0] for body in kept), default=NEVER)
+
     def close(self) -> None:
         with self._lock:
             if self._file is not None:
@@ -83,7 +92,11 @@ class Journal:
                 sync_folder(self._folder)
             path = Path(self._file.name)
             self._ends[path] = max(self._ends.get(path, NEVER), until)
-            append(self._file, _FRAME.pack(len(body), zlib.crc32(body)) + body)
+            append(self._file, _framed(body))
+
+
+def _framed(body: bytes) -> bytes:
+    return _FRAME.pack(len(body), zlib.crc32(body)) + body
 
 
 def _bodies(path: Path) -> Iterator[bytes]:

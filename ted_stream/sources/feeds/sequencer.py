@@ -6,55 +6,61 @@ from numpy.typing import NDArray
 from ted_stream.arrays import Bools, Ints
 from ted_stream.compiled import kernel
 from ted_stream.market.durations import DAY, MINUTE, NEVER, SECOND
-from ted_stream.market.ticks import OUTAGE, TickBatch
+from ted_stream.market.ticks import NO_TICKS, OUTAGE, TickBatch, join, select
+from ted_stream.sources.feeds.leaps import LeapGuard
 
 _LEAP = MINUTE  # beyond the allowance for lateness
 _SETTLED = SECOND  # without a tick to say otherwise, a leap on which two symbols agree is believed
 _MOST_UNJUDGED = 1 << 17
 _MOST_HELD = 1 << 22
 
-_NO_TICKS = TickBatch(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0))
-
 
 class Sequencer:
     """Holds ticks for `lateness`, and marks outages. It is told of wall time, and reads no clock itself.
 
     A run that carries on gives the time up to which it has sampled as `resumed`. That is an outage too,
-    unless the feed takes up again with a tick no later than `joins_by`.
+    unless the feed takes up again with a tick no later than `joins_by`. Ticks pass the `guard` first, if there is one.
 
     Attributes
     ----------
     until
         No tick at or before this time is waited for.
-    wild
-        Ticks dropped because the next tick of another symbol was stamped far earlier.
     """
 
     def __init__(
-        self, symbols: int, lateness: int, *, resumed: int | None = None, joins_by: int = NEVER
+        self,
+        symbols: int,
+        lateness: int,
+        *,
+        resumed: int | None = None,
+        joins_by: int = NEVER,
+        guard: LeapGuard | None = None,
     ) -> None:
         self._symbols, self._lateness, self._leap = symbols, lateness, lateness + _LEAP
         self._wall = 0
         self._clock, self._clock_set = NEVER, 0  # the latest stamp believed, and the wall time when it came
         self._newest = NEVER  # of the ticks accepted
-        self._unjudged, self._arrivals = _NO_TICKS, np.empty(0, np.int64)
+        self._unjudged, self._arrivals = NO_TICKS, np.empty(0, np.int64)
         self._held: list[tuple[int, TickBatch]] = []  # each batch with its earliest stamp
         self._lost = resumed  # the first tick after this time ends an outage...
         self._excused = joins_by  # ...unless a tick up to this one came
         self.until = NEVER if resumed is None else resumed
-        self.wild = 0
+        self._guard, self._wild = guard, 0
+
+    @property
+    def wild(self) -> int:
+        """Ticks dropped because the feed did not bear their stamps out."""
+        return self._wild + (self._guard.dropped if self._guard else 0)
 
     @property
     def now(self) -> int | None:
         """The latest stamp believed, moved on by the silence since."""
         return None if self._clock == NEVER else self._clock + self._wall - self._clock_set
 
-    def take(self, ticks: TickBatch, waited: int) -> None:
-        """Take what arrived over `waited` nanoseconds of wall time."""
+    def take(self, ticks: TickBatch, waited: int, machine: int = NEVER) -> None:
+        """Take what arrived over `waited` nanoseconds of wall time, up to `machine` by this machine's clock."""
         self._wall += waited
-        if len(ticks):
-            self._unjudged = join([self._unjudged, ticks])
-            self._arrivals = np.concatenate([self._arrivals, np.full(len(ticks), self._wall)])
+        self._admit(*self._guard.screen(ticks, self._wall, machine) if self._guard else (ticks, NO_TICKS))
         if len(self._unjudged):
             settled = self._wall - self._arrivals[0] >= _SETTLED
             self._judge(self.now or NEVER, settled)
@@ -65,6 +71,8 @@ class Sequencer:
 
     def interrupt(self, *, broken: bool) -> None:
         """The connection has ended. If it `broken` off, even the interval it was in cannot be trusted."""
+        if self._guard:
+            self._admit(*self._guard.conclude(ended=False))
         self._conclude(self._leap)
         if self._clock != NEVER:
             self._lost, self._excused = max(self._clock, self._lost or NEVER), NEVER
@@ -81,8 +89,16 @@ class Sequencer:
 
     def drain(self, *, ended: bool) -> TickBatch:
         """All that is held, at the end of a run. If the data has `ended`, its last tick needs no witness."""
+        if self._guard:
+            self._admit(*self._guard.conclude(ended=ended))
         self._conclude(max(DAY, self._leap) if ended else self._leap)
         return self._release(-2 * NEVER - 1)
+
+    def _admit(self, ticks: TickBatch, early: TickBatch) -> None:
+        self._hold(early)
+        if len(ticks):
+            self._unjudged = join([self._unjudged, ticks])
+            self._arrivals = np.concatenate([self._arrivals, np.full(len(ticks), self._wall)])
 
     def _conclude(self, benefit_of_doubt: int) -> None:
         """Judge what waits for a witness, since none will come."""
@@ -90,9 +106,9 @@ class Sequencer:
         if len(self._unjudged):
             known = self.now or int(self._unjudged.time.min())
             believed = self._unjudged.time <= known + benefit_of_doubt
-            self.wild += int(np.count_nonzero(~believed))
+            self._wild += int(np.count_nonzero(~believed))
             self._hold(select(self._unjudged, believed))
-            self._unjudged, self._arrivals = _NO_TICKS, self._arrivals[:0]
+            self._unjudged, self._arrivals = NO_TICKS, self._arrivals[:0]
 
     def _judge(self, reached: int, settled: bool) -> None:
         ticks = self._unjudged
@@ -105,8 +121,10 @@ class Sequencer:
         self._unjudged, self._arrivals = select(ticks, slice(judged, None)), self._arrivals[judged:]
         accepted = select(ticks, slice(judged))
         if wild := len(ticks) - int(np.count_nonzero(believed)):
-            self.wild += wild
+            self._wild += wild
             accepted = select(accepted, believed[:judged])
+            if self._guard and self._clock != NEVER:
+                self._guard.retreat(int(self._unjudged.time.max(initial=self._clock)))
         self._hold(accepted)
 
     def _hold(self, ticks: TickBatch) -> None:
@@ -138,21 +156,6 @@ class Sequencer:
         self._held = held
         ticks = join(due)
         return select(ticks, np.argsort(ticks.time, kind="stable"))
-
-
-def select(ticks: TickBatch, rows: slice | Bools | Ints) -> TickBatch:
-    return TickBatch(ticks.time[rows], ticks.symbol[rows], ticks.price[rows])
-
-
-def join(batches: list[TickBatch]) -> TickBatch:
-    batches = [each for each in batches if len(each)] or [_NO_TICKS]
-    if len(batches) == 1:
-        return batches[0]
-    return TickBatch(
-        np.concatenate([each.time for each in batches]),
-        np.concatenate([each.symbol for each in batches]),
-        np.concatenate([each.price for each in batches]),
-    )
 
 
 @kernel
