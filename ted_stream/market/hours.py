@@ -11,12 +11,13 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from ted_stream.arrays import Ints
-from ted_stream.errors import InputError, unknown_name
+from ted_stream.errors import InputError, log_warning, unknown_name
 from ted_stream.market.durations import SECOND
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ONE_DAY = timedelta(days=1)
 _YEARS_AT_ONCE = 4
+_LAST_DAY = date(2200, 1, 1)
 
 
 class Hours:
@@ -56,15 +57,25 @@ class Hours:
         return opens, closes
 
     def require_known(self, day: date) -> None:
-        """Refuse a day whose holidays the calendar does not know."""
-        if self.calendar is not None:
-            first, last = _bounds(self.calendar)
-            if not first <= day <= last:
-                edge = f"begins on {first}" if day < first else f"ends on {last}"
-                raise InputError(
-                    f"there are prices on {day}, but the calendar {self.calendar} {edge}; "
-                    "upgrade exchange_calendars or leave the calendar out"
-                )
+        """Refuse a day before the calendar begins, and warn of one whose holidays it does not know yet."""
+        if self.calendar is None:
+            return
+        first, last = _bounds(self.calendar)
+        if day < first:
+            raise InputError(
+                f"there are prices on {day}, but the calendar {self.calendar} begins on {first}; "
+                "leave the calendar out"
+            )
+        if day > last:
+            _warn_of_end(self.calendar, last)
+
+
+@cache
+def _warn_of_end(code: str, last: date) -> None:
+    log_warning(
+        f"the calendar {code} ends on {last}: later days get its usual hours, and a holiday counts as a "
+        "day without prices. Upgrade exchange_calendars for the holidays"
+    )
 
 
 @cache
@@ -89,17 +100,19 @@ def _calendar(code: str) -> Any:
 
 def _bounds(code: str) -> tuple[date, date]:
     first, last = _calendar(code).bound_min(), _calendar(code).bound_max()
-    return first.date() if first else date(1800, 1, 1), last.date() if last else date(2200, 1, 1)
+    return first.date() if first else date(1800, 1, 1), last.date() if last else _LAST_DAY
 
 
 @lru_cache(maxsize=32)
 def _sessions(code: str, year: int) -> Ints:
     """(3, sessions): the day's ordinal, the open and the close, for some years from `year` on."""
-    first, last = _bounds(code)
-    first, last = max(first, date(year, 1, 1)), min(last, date(year + _YEARS_AT_ONCE - 1, 12, 31))
+    first, last = max(_bounds(code)[0], date(year, 1, 1)), date(year + _YEARS_AT_ONCE - 1, 12, 31)
+    last = min(last, _LAST_DAY)
     if first >= last:
         return np.empty((3, 0), np.int64)
-    schedule = type(_calendar(code))(start=first.isoformat(), end=last.isoformat()).schedule
+    # Some holidays are known only a year ahead. The weekdays and the hours go on without them.
+    endless = type(code, (type(_calendar(code)),), {"bound_max": classmethod(lambda _: None)})
+    schedule = endless(start=first.isoformat(), end=last.isoformat()).schedule
     days = np.array([day.toordinal() for day in schedule.index], np.int64)
     opens, pauses, resumes, closes = (
         schedule[column].to_numpy("datetime64[ns]").astype(np.int64)

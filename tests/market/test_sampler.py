@@ -133,9 +133,12 @@ def test_daily_sampling_with_a_calendar_takes_closes_not_the_evening():
     np.testing.assert_allclose(Sampled(prices, "1d", calendar="XNYS").increments, closes, atol=1e-14)
 
 
-def test_prices_beyond_the_calendar_are_refused():
-    with pytest.raises(InputError, match="calendar XBOM ends on"):
-        Sampled(panel(sessions("2090-01-09", "2090-01-09")), calendar="XBOM")
+def test_a_calendar_goes_on_past_its_end_with_its_usual_hours(caplog):
+    times = pd.date_range("2090-01-06", "2090-01-10", freq="5min", tz="Asia/Shanghai")  # a Friday to a Monday
+    assert len(Sampled(panel(times), calendar="XSHG").increments) == 2 * 4 * 12
+    assert caplog.text.count("calendar XSHG ends on") == 1
+    with pytest.raises(InputError, match="calendar XSHG begins on"):
+        Sampled(panel(sessions("1980-01-09", "1980-01-09")), calendar="XSHG")
 
 
 def test_inputs_are_left_alone():

@@ -14,7 +14,7 @@ from ted_stream.cli.watching import on_signal
 from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY, SECOND
 from ted_stream.options import Given
-from ted_stream.sources.feeds.options import FEEDS
+from ted_stream.sources.feeds.names import feed_names
 from ted_stream.sources.files import ReadOptions
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def serve(
         typer.Argument(metavar="[FILE]...", help="Price files, folders or globs.", show_default=False),
     ] = None,
     *,
-    feed: Annotated[str, typer.Option(metavar="NAME", help=f"{FEEDS}.")] = "json",
+    feed: Annotated[str, typer.Option(metavar="NAME", help=", ".join(feed_names()) + ".")] = "json",
     port: Annotated[int, typer.Option(metavar="N", help="On 127.0.0.1; 0 takes a free one.")] = 8765,
     speed: Annotated[float, typer.Option(metavar="X", help="Market seconds a second, or inf.")] = 1,
     simulate: Annotated[

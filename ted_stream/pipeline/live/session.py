@@ -1,4 +1,4 @@
-"""A websocket feed through the pipeline that replay uses."""
+"""A live feed through the pipeline that replay uses."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from ted_stream.arrays import State
@@ -22,11 +23,10 @@ from ted_stream.pipeline.monitor import Monitor, Observer, beside
 from ted_stream.pipeline.runner import Runner
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.summary import PeriodCounts, Summary
-from ted_stream.sources.feeds.address import Address
-from ted_stream.sources.feeds.driver import Driver, Timeouts, first_of
+from ted_stream.sources.feeds.driver import Timeouts, first_of
 from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.options import FeedOptions
-from ted_stream.sources.feeds.venues import find_venue
+from ted_stream.sources.feeds.transports.choice import choose_feed
 from ted_stream.storage.files import Location
 from ted_stream.storage.keys import expect_keys
 
@@ -49,10 +49,10 @@ class LiveSession:
             raise unknown_name("kind of prices", prices, ("trades", "quotes"))
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"--periods must be a whole number of at least 1, not {periods!r}")
-        kind, sampling = find_venue(str(feeding.feed)), settings.sampling
+        self._feed = choose_feed("" if feeding.feed is None else feeding.feed, feeding.url)
+        kind, sampling = self._feed.venue, settings.sampling
         self.settings, self._state = settings, state
-        self._address = Address(kind, feeding.url)
-        self._venue = partial(kind, quotes=prices == "quotes", keys=self._address.keys)
+        self._venue = partial(kind, quotes=prices == "quotes", keys=self._feed.address.keys)
         self._venue(settings.symbols)  # refuses what the venue would
         self._calendar = sampling.calendar or kind.calendar
         self._lateness = parse_duration(feeding.lateness, "--lateness")
@@ -100,10 +100,13 @@ class LiveSession:
         return replace(summary, counts=summary.counts | counts)
 
     async def _read(self, workers: LiveWorkers, health: Health, inform: Warn, warn: Warn) -> None:
-        venue = self._venue(self.settings.symbols, zone=self.settings.sampling.hours.zone)
-        await Driver(
-            venue, self._address, workers, health,
+        settings = self.settings
+        venue = self._venue(settings.symbols, zone=settings.sampling.hours.zone)
+        await self._feed.driver(
+            venue, self._feed.address, workers, health,
             inform=inform, warn=warn, is_open=partial(_is_open, self._calendar), timeouts=self._timeouts,
+            every=settings.sampling.every, factors=settings.factors, targets=settings.targets,
+            folder=None if self._state is None else Path(self._state).expanduser(),
         ).run()  # fmt: skip
         self.ended = True
 

@@ -16,8 +16,25 @@ _SHORTEST_TOKEN = 8  # shorter parts of a path or query are words such as "strea
 _LONGEST_QUOTATION = 300
 
 
-class Address:
-    """`url` and `keys` are for the connection alone; `shown` and `censor` are for messages."""
+class Origin:
+    """Where ticks come from. `shown` and `censor` are for messages; the rest is for the connection alone."""
+
+    keys: tuple[str, ...] = ()
+
+    def __init__(self, shown: str = "", secrets: Iterable[str] = ()) -> None:
+        self.shown, self._secrets = shown, sorted({*filter(None, secrets)}, key=len, reverse=True)
+
+    def censor(self, text: object) -> str:
+        """Text from the server or a library, which may quote what it was sent."""
+        said = str(text)
+        for secret in self._secrets:
+            word = re.escape(secret) if len(secret) > 3 else rf"(?<!\w){re.escape(secret)}(?!\w)"
+            said = re.sub(word, "***", said)
+        return said[:_LONGEST_QUOTATION] + "..." * (len(said) > _LONGEST_QUOTATION)
+
+
+class Address(Origin):
+    """A websocket's `url`, and the `keys` that go to it."""
 
     def __init__(self, venue: type[Venue], url: str | None = None) -> None:
         url = venue.url if url is None else url
@@ -37,15 +54,7 @@ class Address:
                 raise InputError(f"{venue.name} needs {' and '.join(venue.key_variables)} in the environment")
             if self.keys and not parts.secure:
                 raise InputError(f"will not send keys unencrypted to {self.shown}; use wss://")
-        self._secrets = sorted({*filter(None, (*self.keys, *_secrets_in(url)))}, key=len, reverse=True)
-
-    def censor(self, text: object) -> str:
-        """Text from the server or a library, which may quote what it was sent."""
-        said = str(text)
-        for secret in self._secrets:
-            word = re.escape(secret) if len(secret) > 3 else rf"(?<!\w){re.escape(secret)}(?!\w)"
-            said = re.sub(word, "***", said)
-        return said[:_LONGEST_QUOTATION] + "..." * (len(said) > _LONGEST_QUOTATION)
+        super().__init__(self.shown, (*self.keys, *_secrets_in(url)))
 
 
 def is_loopback(host: str) -> bool:

@@ -1,49 +1,47 @@
-"""One connection to a venue, kept up for as long as it takes."""
+"""What every way of reading a feed shares: deliveries at a steady beat, reconnection, and outages."""
 
 import asyncio
-import logging
-from collections.abc import Callable, Coroutine
+from collections import deque
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 from time import monotonic, time_ns
-from typing import Any, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
-import orjson
-from websockets.asyncio.client import ClientConnection
-from websockets.exceptions import ConnectionClosed, WebSocketException
-from websockets.frames import CloseCode
 
 from ted_stream.errors import InputError
-from ted_stream.market.durations import SECOND
-from ted_stream.market.ticks import TickBatch
-from ted_stream.sources.feeds.address import Address
-from ted_stream.sources.feeds.connection import PlainConnection, open_connection
+from ted_stream.market.durations import NEVER, SECOND
+from ted_stream.market.ticks import OUTAGE, TickBatch
+from ted_stream.sources.feeds.address import Origin
 from ted_stream.sources.feeds.health import Health
-from ted_stream.sources.feeds.inbox import MALFORMED
-from ted_stream.sources.feeds.retries import Backoff, diagnose, is_oversized
-from ted_stream.sources.feeds.venue import UNREADABLE, Message, ReconnectError, RefusedError, Venue
+from ted_stream.sources.feeds.inbox import MALFORMED, MISSED
+from ted_stream.sources.feeds.retries import Backoff
+from ted_stream.sources.feeds.venue import ReconnectError, RefusedError, Venue
 
 END_OF_DATA = "end of data"  # as the reason of a normal close: there is nothing to reconnect for
-OVERSIZED = "oversized messages dropped"
 PAUSES = "pauses in reading while the estimator caught up"
-LARGEST_MESSAGE = 16 << 20
+UNLISTED = "symbols masked since the venue does not list them"
 
-_BEAT = 0.05  # seconds between deliveries
-_LONGEST_BEAT = 0.25  # a longer one means that we were held up, which is not the feed's silence
-_TICKS_AT_ONCE = 1 << 14
+BEAT = 0.05  # seconds between deliveries
+LONGEST_BEAT = 0.25  # a longer one means that we were held up, which is not the feed's silence
+TICKS_AT_ONCE = 1 << 14
 _SOUND_CONNECTION = 30.0  # seconds after which the backoff starts afresh
 _LONGEST_DOUBLING = 3600.0
+_HALTED_DELAY = 5.0  # the least between connections to a venue under maintenance
+_BREAK_SHARE = 100  # a broken link is no outage if it is mended within one part in so many of an interval
+_REORDERING = 2.0  # seconds for which a skipped trade may yet come
+_WILD_ID = 10**9  # no venue skips so many trades
 
-# websockets logs the address and every frame, keys included, at the debug level.
-NO_LOG = logging.Logger("ted_stream.websockets", logging.CRITICAL + 1)
+Loss = Literal["closed", "broken"]
 
 
 @dataclass(frozen=True)
 class Delivery:
     ticks: TickBatch
     waited: int  # nanoseconds of listening since the delivery before
-    lost: Literal["closed", "broken"] | None = None  # after these ticks the connection ended
+    lost: Loss | None = None  # after these ticks the connection ended
 
 
 class Sink(Protocol):
@@ -66,139 +64,121 @@ class Timeouts:
     first_tick: float = 30.0  # in trading hours, before a symbol without a tick is warned of
 
 
+@dataclass(frozen=True)
+class _Break:
+    """A lost connection that is no outage if ticks come again within `allowance` nanoseconds."""
+
+    kind: Loss
+    began: float  # on the monotonic clock
+    allowance: int
+
+
 class Driver:
-    """Reads the venue's messages into the sink. `is_open` says whether the market trades at a time."""
+    """Reads a venue's ticks into the sink. A subclass brings the messages, in `_connect`.
+
+    `is_open` says whether the market trades at a time, and `every` is the sampling interval. The run
+    needs one of its `factors` and one of its `targets`. `folder` is its state, if it has one.
+    """
+
+    resends: ClassVar[bool] = False  # what was missed is sent later, so a lost connection is no outage
 
     def __init__(
         self,
         venue: Venue,
-        address: Address,
+        address: Origin,
         sink: Sink,
         health: Health,
         *,
         inform: Callable[[str], object],
         warn: Callable[[str], object],
         is_open: Callable[[int], bool] = lambda _: True,
+        every: int = 0,
+        factors: Sequence[str] = (),
+        targets: Sequence[str] = (),
+        folder: Path | None = None,
         timeouts: Timeouts | None = None,
         backoff: Backoff | None = None,
     ) -> None:
         self._venue, self._address, self._sink, self._health = venue, address, sink, health
         self._inform, self._warn, self._is_open = inform, warn, is_open
+        self._every, self._folder = every, folder
+        self._roles = {"symbol": venue.symbols, "factor": factors, "target": targets}
         self._timeouts, self._backoff = timeouts or Timeouts(), backoff or Backoff()
-        self._name = f"{venue.name} at {address.shown}"
+        self._name = f"{venue.name} at {address.shown}" if address.shown else venue.name
         self._silence = self._timeouts.silence
         self._listened = 0.0  # a clock that stands still while we are held up
         self._delivered = 0.0
         self._paused = False
+        self._stamp = NEVER  # of the last tick delivered
+        self._break: _Break | None = None
         self._lost_at: float | None = None
         self._ticked = np.zeros(len(venue.symbols), bool)
+        self._masked: set[int] = set()  # the unlisted symbols that have been warned of
         self._roll_called = False
         self._next_complaint = 1
+        self._missed: deque[int] = deque(maxlen=round(_REORDERING / BEAT))
+        self._missed_for_good = 0
+        venue.on_halt = self._note_halt
         health.feed, health.address, health.counts = venue.name, address.shown, venue.inbox.counts
 
     async def run(self) -> None:
-        """Returns if the server says that its data has ended. Raises InputError if it refuses us."""
+        """Returns if the feed's data has ended. Raises InputError if the venue refuses us."""
         try:
             await first_of(self._beat(), self._stay_connected())
+            self._mask_unlisted()
         finally:
             self._health.connected, self._health.status = False, "stopped"
             self._deliver()
+            self._missed.clear()
+            self._count_missed()
             if self._ticked.any():
                 self._call_roll()
+
+    async def _connect(self) -> None:
+        """Read until the data ends. Raises ReconnectError or RefusedError."""
+        raise NotImplementedError
 
     async def _stay_connected(self) -> None:
         health = self._health
         while True:
-            began, ticks = monotonic(), health.ticks
+            began, stamp = monotonic(), self._stamp
             try:
                 await self._connect()
-            except (OSError, ImportError, WebSocketException, ReconnectError, RefusedError) as error:
-                farewell = error.rcvd if isinstance(error, ConnectionClosed) else None
-                orderly = farewell is not None and farewell.code == CloseCode.NORMAL_CLOSURE
-                if farewell and orderly and farewell.reason == END_OF_DATA:
-                    self._inform(f"{self._name}: the data has ended")
-                    return
-                if is_oversized(error):
-                    health.counts[OVERSIZED] += 1
-                verdict = diagnose(error, self._backoff, has_worked=health.messages > 0)
-            reason = f"{self._name}: {self._address.censor(verdict)}"
-            if isinstance(verdict, RefusedError):
-                raise InputError(reason)
+            except RefusedError as error:
+                raise InputError(f"{self._name}: {self._address.censor(error)}") from None
+            except ReconnectError as error:
+                verdict = error
+            else:
+                self._inform(f"{self._name}: the data has ended")
+                return
             if health.connected:
-                self._deliver("closed" if orderly else "broken")
-                if monotonic() - began > _SOUND_CONNECTION:
+                if not self.resends:
+                    self._lose("closed" if verdict.orderly else "broken")
+                played = (self._stamp - stamp) / SECOND if verdict.orderly else 0
+                if max(monotonic() - began, played) > _SOUND_CONNECTION:
                     self._backoff.reset()
-            if health.ticks > ticks:
-                self._lost_at = monotonic()
-                health.outages += 1
-            delay = self._backoff.next(verdict.seconds)
+            halted = self._venue.halted is not None
+            delay = self._backoff.next(max(verdict.seconds, _HALTED_DELAY * halted))
+            routine = halted or (verdict.orderly and self._stamp > stamp)
             health.connected, health.status = False, "reconnecting"
-            self._warn(f"{reason}; connecting again in {delay:.1f} s")
+            say = self._inform if routine or not await self._trading(0) else self._warn
+            say(f"{self._name}: {self._address.censor(verdict)}; connecting again in {delay:.1f} s")
             await asyncio.sleep(delay)
             health.reconnects += 1
 
-    async def _connect(self) -> None:
-        connection = await open_connection(
-            self._address.url,
-            proxy=None if self._address.loopback else True,
-            ping_interval=None,  # a pong can wait long behind a burst, so we ping only in silence
-            close_timeout=1,
-            max_size=LARGEST_MESSAGE,
-            logger=NO_LOG,
-        )
+    def _note_connected(self) -> None:
         self._health.connected, self._health.status = True, "connected"
         self._inform(f"connected to {self._name}")
-        outbox: asyncio.Queue[Message] = asyncio.Queue()
-        for request in self._venue.greet(self._sink.since):
-            outbox.put_nowait(request)
-        try:
-            await first_of(
-                self._send(connection, outbox), self._read(connection, outbox), self._watch(connection)
-            )
-        finally:
-            try:
-                async with asyncio.timeout(_LONGEST_BEAT):
-                    await connection.close()
-            except TimeoutError:
-                pass
-            finally:
-                connection.transport.abort()
 
-    async def _send(self, connection: ClientConnection, outbox: "asyncio.Queue[Message]") -> None:
-        try:
-            while True:
-                await connection.send(orjson.dumps(await outbox.get()), text=True)
-                await asyncio.sleep(self._venue.seconds_between_requests)
-        except ConnectionClosed:
-            await asyncio.Future()  # the reader has the last messages to finish, and then finds out why
-
-    async def _read(self, connection: PlainConnection, outbox: "asyncio.Queue[Message]") -> None:
-        health, venue, waiting = self._health, self._venue, self._venue.inbox.times
-        decode, read = orjson.loads, venue.read
-        while True:
-            for frame in await connection.receive_batch():
-                health.messages += 1
-                try:
-                    replies = read(decode(frame))
-                except UNREADABLE as error:
-                    self._read_again(bytes(frame), error)
-                    continue
-                if replies:
-                    for reply in replies:
-                        outbox.put_nowait(reply)
-            if len(waiting) >= _TICKS_AT_ONCE:
-                await self._wait_for_room()
-                self._deliver()
-
-    def _read_again(self, frame: bytes, error: Exception) -> None:
-        """Python's json module writes NaN for a missing price, which should not cost a whole array."""
-        if isinstance(error, orjson.JSONDecodeError) and b"NaN" in frame:
-            try:
-                self._venue.read(orjson.loads(frame.replace(b": NaN", b": null").replace(b":NaN", b":null")))
-                return
-            except UNREADABLE:
-                pass
-        self._venue.reject(error, frame)
+    def _note_halt(self) -> None:
+        """The venue has stopped matching orders, or has begun again."""
+        if self._venue.halted is None:
+            self._health.status = "connected"
+            self._inform(f"{self._name} is trading again")
+        else:
+            self._health.status = f"quiet: {self._venue.halted}"
+            self._warn(f"{self._name}: {self._venue.halted}; waiting for trading to resume")
+            self._lose("closed")
 
     async def _wait_for_room(self) -> None:
         if self._sink.full:
@@ -206,7 +186,7 @@ class Driver:
         try:
             while self._sink.full:
                 self._paused = True
-                await asyncio.sleep(_BEAT)
+                await asyncio.sleep(BEAT)
         finally:
             self._paused = False
 
@@ -214,51 +194,119 @@ class Driver:
         messages = 0
         while True:
             before = monotonic()
-            await asyncio.sleep(_BEAT)
+            await asyncio.sleep(BEAT)
             if self._health.messages > messages:
                 messages, self._health.heard = self._health.messages, monotonic()
             if not self._paused:
-                self._listened += min(monotonic() - before, _LONGEST_BEAT)
+                self._listened += min(monotonic() - before, LONGEST_BEAT)
             if not self._sink.full:
                 self._deliver()
+            self._mask_unlisted()
+            self._count_missed()
 
-    def _deliver(self, lost: Literal["closed", "broken"] | None = None) -> None:
-        ticks, health = self._venue.inbox.take(), self._health
-        self._sink.put(Delivery(ticks, round((self._listened - self._delivered) * SECOND), lost))
-        self._delivered = self._listened
+    def _take(self) -> tuple[TickBatch, float]:
+        """The ticks since the last call, and the seconds for which the feed was listened to meanwhile."""
+        waited, self._delivered = self._listened - self._delivered, self._listened
+        return self._venue.inbox.take(), waited
+
+    def _deliver(self) -> None:
+        (ticks, waited), health = self._take(), self._health
+        if self._break is not None:
+            self._judge_break(self._break, ticks)
+        self._sink.put(Delivery(ticks, round(waited * SECOND)))
         if len(ticks):
             health.ticks += len(ticks)
             self._ticked[ticks.symbol] = True
-            self._silence = self._timeouts.silence
+            self._silence, self._stamp = self._timeouts.silence, int(ticks.time[-1])
             if self._lost_at is not None:
                 seconds, self._lost_at = monotonic() - self._lost_at, None
                 self._warn(
                     f"ticks are back after an outage of {seconds:.1f} s; increments across it are left out"
                 )
+            if self._masked:
+                self._unmask(ticks)
         if (malformed := health.counts[MALFORMED]) >= self._next_complaint:
             self._next_complaint = 10 ** len(str(malformed))
             cause = self._address.censor(self._venue.complaint)
             self._warn(f"{malformed:,} malformed message{'s' * (malformed > 1)} dropped so far: {cause}")
 
-    async def _watch(self, connection: ClientConnection) -> None:
-        """Raise ReconnectError when the link is dead or the server is mute. A closed market is neither."""
-        health, timeouts = self._health, self._timeouts
-        messages, pong = health.messages, None
-        heard = pinged = expected = opened = self._listened
+    def _lose(self, kind: Loss) -> None:
+        """No ticks will come for a while. Whether that is an outage depends on how long."""
+        self._deliver()
+        allowance = self._every if kind == "closed" else self._every // _BREAK_SHARE
+        if self._break is None and self._lost_at is None and self._stamp != NEVER:
+            self._break = _Break(kind, monotonic(), allowance)
+        elif self._break is not None and kind == "broken":
+            self._break = _Break(kind, self._break.began, allowance)
+        if self._break is not None:
+            self._judge_break(self._break, NO_TICKS)
+
+    def _judge_break(self, lost: _Break, ticks: TickBatch) -> None:
+        later = ticks.time[ticks.time > self._stamp]
+        gap = int(later.min()) - self._stamp if len(later) else 0
+        if max(gap, (monotonic() - lost.began) * SECOND) > lost.allowance:
+            self._sink.put(Delivery(NO_TICKS, 0, lost.kind))
+            self._break, self._lost_at = None, lost.began
+            self._health.outages += 1
+        elif len(later):
+            self._break = None
+
+    def _mask_unlisted(self) -> None:
+        """Raises InputError if no factor or no target is left."""
+        unlisted, symbols = dict(self._venue.unlisted), self._venue.symbols
+        if not (news := sorted(unlisted.keys() - self._masked)):
+            return
+        reason = self._address.censor(unlisted[news[0]])
+        refused = {symbols[column] for column in unlisted}
+        for role, names in self._roles.items():
+            if names and refused.issuperset(names):
+                raise InputError(
+                    f"{self._name} refused every {role}: {_some(names)} ({reason}); check the spelling"
+                )
+        self._masked.update(news)
+        self._health.counts[UNLISTED] += len(news)
+        self._warn(
+            f"{self._name} does not list {_some([symbols[each] for each in news])} ({reason}); "
+            "masked, and the run goes on. If that is a surprise, check the spelling"
+        )
+        if priced := [column for column in news if self._ticked[column]]:
+            self._deliver()
+            self._sink.put(Delivery(outage_marks(priced, self._stamp + 1), 0))
+
+    def _unmask(self, ticks: TickBatch) -> None:
+        if back := sorted(self._masked.intersection(np.unique(ticks.symbol).tolist())):
+            self._masked.difference_update(back)
+            for column in back:
+                self._venue.unlisted.pop(column, None)
+            self._inform(f"{self._name} lists {_some([self._venue.symbols[each] for each in back])} again")
+
+    def _count_missed(self) -> None:
+        """The inbox takes a trade off its count when it comes late. A counter for Prometheus may not fall."""
+        self._missed.append(self._health.counts[MISSED])
+        if 0 < min(self._missed) - self._missed_for_good < _WILD_ID:
+            self._missed_for_good = min(self._missed)
+
+    async def _watch(
+        self, probe: Callable[[float], Coroutine[Any, Any, None]] | None = None, *, reconnect: bool = True
+    ) -> None:
+        """Raise ReconnectError when the server is mute, if to `reconnect` can help. A closed market is not.
+
+        `probe` is told, now and then, for how many seconds nothing has come.
+        """
+        health, timeouts, venue = self._health, self._timeouts, self._venue
+        messages = health.messages
+        heard = expected = opened = self._listened
         while True:
             await asyncio.sleep(min(timeouts.ping, timeouts.silence, timeouts.first_tick, 4) / 4)
             now = self._listened
             if health.messages > messages:
-                messages, pong, health.status = health.messages, None, "connected"
-                heard = pinged = expected = now
-            if now - pinged > timeouts.ping:
-                if pong is not None and not pong.done():
-                    raise ReconnectError(f"no answer to a ping for {timeouts.ping:g} s")
-                pong, pinged = asyncio.ensure_future(await connection.ping()), now
-                pong.add_done_callback(lambda done: done.cancelled() or done.exception())
-            if self._venue.logging_in and now - heard > min(timeouts.ping, self._silence):
-                raise ReconnectError("no answer to the login")
-            mute = now - expected > self._silence
+                messages, health.status = health.messages, "connected"
+                heard = expected = now
+            if probe is not None:
+                await probe(now - heard)
+            if venue.halted is not None:
+                opened, health.status = now, f"quiet: {venue.halted}"
+            mute = reconnect and now - expected > self._silence
             roll_due = not self._roll_called and now - opened > timeouts.first_tick
             if not (mute or roll_due):
                 continue
@@ -266,7 +314,7 @@ class Driver:
                 if mute:
                     raise self._give_up()
                 self._call_roll()
-            elif mute and self._venue.heartbeats:
+            elif mute and venue.heartbeats:
                 raise self._give_up()
             else:
                 expected, opened = now, now
@@ -287,14 +335,27 @@ class Driver:
 
     def _call_roll(self) -> None:
         called, self._roll_called = self._roll_called, True
-        if called or self._ticked.all():
+        columns = [each for each in np.flatnonzero(~self._ticked) if each not in self._venue.unlisted]
+        if called or not columns:
             return
-        silent = [self._venue.symbols[column] for column in np.flatnonzero(~self._ticked)]
-        names = ", ".join(silent[:8]) + (f" and {len(silent) - 8:,} more" if len(silent) > 8 else "")
-        others = {each.casefold(): each for each in self._venue.inbox.strangers}
+        silent = [self._venue.symbols[column] for column in columns]
+        others = {each.casefold(): each for each in list(self._venue.inbox.strangers)}
         similar = get_close_matches(silent[0].casefold(), others, n=1)
         hint = f" (it does send {self._address.censor(others[similar[0]])!r})" if similar else ""
-        self._warn(f"no tick yet for {names}; check the spelling against the feed's{hint}")
+        self._warn(f"no tick yet for {_some(silent)}; check the spelling against the feed's{hint}")
+
+
+def outage_marks(columns: Sequence[int], time: int) -> TickBatch:
+    """From this time on, the symbols' prices are unknown until their next ticks."""
+    count = len(columns)
+    return TickBatch(np.full(count, time, np.int64), np.array(columns, np.int32), np.full(count, OUTAGE))
+
+
+NO_TICKS = outage_marks([], 0)
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:

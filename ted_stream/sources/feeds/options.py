@@ -1,22 +1,26 @@
 """The options of a live feed."""
 
+from collections.abc import AsyncIterable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from ted_stream.options import COMMON, OptionGroup, option
-from ted_stream.sources.feeds.names import feed_names
+from ted_stream.sources.feeds.names import LIBRARY_FEEDS, feed_names
 from ted_stream.storage.files import Location
 
-FEEDS = ", ".join(feed_names())
+FEEDS = ", ".join(feed_names() + LIBRARY_FEEDS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeedOptions(OptionGroup):
     SECTION = "The feed"
 
-    feed: str | None = option(str, "NAME", f"The protocol: {FEEDS}. Required.", section=COMMON)
-    url: str | None = option(str, "URL", "Connect here instead of to the venue. Required for json.")
+    feed: str | Iterable[Any] | AsyncIterable[Any] | None = option(
+        str, "NAME", f"The protocol: {FEEDS}. Required.", section=COMMON
+    )
+    url: str | None = option(str, "URL", "Connect here instead of to the venue. Required for json and kafka.")
     tz: str | None = option(str, "ZONE", "Zone of the periods, and of stamps that state none. Default: UTC.")
     prices: str = option(str, "trades|quotes", "Quotes give the mid price.", default="trades")
     lateness: str | timedelta = option(

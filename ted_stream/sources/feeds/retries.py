@@ -10,6 +10,7 @@ from websockets.frames import CloseCode
 
 from ted_stream.sources.feeds.venue import ReconnectError, RefusedError
 
+ORDERLY_CLOSES = (CloseCode.NORMAL_CLOSURE, CloseCode.GOING_AWAY, CloseCode.SERVICE_RESTART)
 _THROTTLED = (418, 429)  # Binance answers 418 to those who ignore 429
 _LONGEST_RETRY_AFTER = 3600.0
 
@@ -33,8 +34,6 @@ class Backoff:
 
 def diagnose(error: Exception, backoff: Backoff, has_worked: bool) -> ReconnectError | RefusedError:
     """What a failure means. An address that has worked is given the benefit of the doubt."""
-    if isinstance(error, ReconnectError | RefusedError):
-        return error
     if isinstance(error, InvalidStatus):
         return _diagnose_status(error, backoff, has_worked)
     if isinstance(error, InvalidProxy | ImportError):  # the first quotes the proxy's address and password
@@ -44,7 +43,11 @@ def diagnose(error: Exception, backoff: Backoff, has_worked: bool) -> ReconnectE
     if isinstance(error, ConnectionClosed):
         if is_oversized(error):
             return ReconnectError("a message was too large to take")
-        return ReconnectError(f"closed by the server: {error.rcvd}" if error.rcvd else "the link broke")
+        if error.rcvd is None:
+            return ReconnectError("the link broke")
+        return ReconnectError(
+            f"closed by the server: {error.rcvd}", orderly=error.rcvd.code in ORDERLY_CLOSES
+        )
     if isinstance(error, ConnectionRefusedError):
         return ReconnectError("nothing is listening there")
     return ReconnectError(str(error) or type(error).__name__)

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from ted_stream.market.durations import DAY, MILLISECOND, SECOND
 
 # 1971 to 2191. Within these years the size of an epoch stamp tells its unit.
@@ -16,9 +18,13 @@ _ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)(?:[.,](\d+))? 
 
 
 def any_stamp(value: Any, zone: tzinfo = UTC) -> int:
-    """ISO 8601, read in `zone` if it has no offset; or epoch seconds, ms, µs or ns, as a number or text."""
-    if not isinstance(value, str):
+    """ISO 8601 or a datetime, read in `zone` if it has no offset; or epoch seconds, ms, µs or ns."""
+    if type(value) is int or type(value) is float:
         return from_epoch(value)
+    if isinstance(value, datetime | np.datetime64):
+        return from_iso(value.isoformat() if isinstance(value, datetime) else str(value), zone)
+    if not isinstance(value, str):
+        return from_epoch(value.item() if isinstance(value, np.generic) else value)
     return from_epoch(Fraction(value)) if _NUMBER.fullmatch(value) else from_iso(value, zone)
 
 

@@ -1,8 +1,10 @@
 """What the driver needs to know of a venue. A venue does no I/O: messages in, ticks and replies out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
 from typing import Any, ClassVar
+
+import orjson
 
 from ted_stream.errors import InputError
 from ted_stream.sources.feeds.inbox import MALFORMED, Inbox
@@ -18,17 +20,20 @@ class RefusedError(Exception):
 
 
 class ReconnectError(Exception):
-    """This connection is of no more use. The next should wait at least `seconds`."""
+    """This connection is of no more use. The next should wait at least `seconds`.
 
-    def __init__(self, reason: str, seconds: float = 0.0) -> None:
+    It is `orderly` if the venue ended it on purpose, having sent all that it had.
+    """
+
+    def __init__(self, reason: str, seconds: float = 0.0, *, orderly: bool = False) -> None:
         super().__init__(reason)
-        self.seconds = seconds
+        self.seconds, self.orderly = seconds, orderly
 
 
 class Venue:
     """One feed's protocol, for the given symbols. Ticks are numbered by their place among those."""
 
-    name: ClassVar[str]
+    name: str
     url: ClassVar[str | None] = None
     key_variables: ClassVar[tuple[str, ...]] = ()  # of the environment
     heartbeats: ClassVar[bool] = False  # it sends something every second, however quiet the market
@@ -49,7 +54,11 @@ class Venue:
         for column, symbol in enumerate(symbols):
             if (first := columns.setdefault(self.spell(symbol), column)) != column:
                 raise InputError(f"{symbols[first]} and {symbol} are the same symbol on {self.name}")
-        self.inbox = Inbox(columns | {symbol: column for column, symbol in enumerate(symbols)})
+        self._columns = columns | {symbol: column for column, symbol in enumerate(symbols)}
+        self.inbox = Inbox(self._columns)
+        self.unlisted: dict[int, str] = {}  # the symbols that the venue refuses, with its reasons
+        self.halted: str | None = None  # why the venue matches no orders now
+        self.on_halt: Callable[[], object] = lambda: None  # called when it stops or starts
         self.logging_in = False
         self.complaint: str | None = None  # why the latest malformed message was dropped
 
@@ -65,6 +74,22 @@ class Venue:
     def read(self, message: Message) -> list[Message] | None:
         """Put the message's ticks in the inbox; return any replies. Raises UNREADABLE if it is malformed."""
         raise NotImplementedError
+
+    def read_again(self, frame: bytes, error: Exception) -> None:
+        """Python's json module writes NaN for a missing price, which should not cost a whole array."""
+        if isinstance(error, orjson.JSONDecodeError) and b"NaN" in frame:
+            try:
+                self.read(orjson.loads(frame.replace(b": NaN", b": null").replace(b":NaN", b":null")))
+                return
+            except UNREADABLE:
+                pass
+        self.reject(error, frame)
+
+    def unlist(self, names: Iterable[str], reason: str) -> list[str]:
+        """Note that the venue does not list these. Returns those that are symbols of ours."""
+        ours = [name for name in names if name in self._columns]
+        self.unlisted |= {self._columns[name]: reason for name in ours}
+        return ours
 
     def reject(self, error: Exception, message: object) -> None:
         self.inbox.counts[MALFORMED] += 1

@@ -33,7 +33,7 @@ from ted_stream.pipeline.live import workers as relay
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.sources.feeds.inbox import DUPLICATES
 
-FEEDS = ["binance", "coinbase", "kraken", "alpaca", "json"]
+FEEDS = ["binance", "coinbase", "kraken", "alpaca", "massive", "json"]
 PRICES = minutes()
 TICKS = items(PRICES)
 
@@ -105,9 +105,13 @@ def test_a_server_that_closes_at_its_end_and_starts_over_costs_nothing():
 
 
 @pytest.mark.parametrize("feed", ["coinbase", "kraken", "json"])
-def test_a_refused_symbol_stops_the_run(feed):
-    with pytest.raises(InputError, match=r"refused.*NOSUCH"):
-        serve_into_live(PRICES, feed, factors="A,NOSUCH")
+def test_an_unlisted_symbol_is_masked_until_none_of_its_kind_is_left(feed, caplog):
+    frame = serve_into_live(PRICES.drop(columns="C"), feed)
+    assert_same(frame, live_on(playing(items(PRICES.drop(columns="C")))))
+    assert caplog.text.count("does not list C") == 1
+    for role, choice in ("factor", {"factors": "NOSUCH,NONE"}), ("target", {"targets": "NOSUCH"}):
+        with pytest.raises(InputError, match=f"refused every {role}: NOSUCH"):
+            serve_into_live(PRICES, feed, **choice)
 
 
 def test_disorder_duplicates_and_a_wild_stamp_change_nothing():

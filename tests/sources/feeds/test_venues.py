@@ -15,6 +15,7 @@ from ted_stream.sources.feeds.venues.binance import Binance
 from ted_stream.sources.feeds.venues.coinbase import Coinbase
 from ted_stream.sources.feeds.venues.json import Generic
 from ted_stream.sources.feeds.venues.kraken import Kraken
+from ted_stream.sources.feeds.venues.massive import Massive
 
 ISO = "2026-03-02T14:30:00.125311Z"
 NS = pd.Timestamp(ISO).value
@@ -87,6 +88,11 @@ def test_recorded_quotes_give_their_mids(market_data):
         (1772461800125311, NS),
         (NS + 1, NS + 1),
         (str(NS + 1), NS + 1),
+        (pd.Timestamp(NS + 1, tz="Asia/Tokyo"), NS + 1),
+        (pd.Timestamp(NS).to_pydatetime(), NS),
+        (np.datetime64(NS + 1, "ns"), NS + 1),
+        (np.int64(NS + 1), NS + 1),
+        (np.int32(1772461800), NS - 125311000),
     ],
 )
 def test_stamps(value, expected):
@@ -95,7 +101,7 @@ def test_stamps(value, expected):
 
 @pytest.mark.parametrize(
     "value", ["0001-01-01T00:00:00.0Z", "9999-01-01T00:00:00Z", "2026-13-02T00:00:00.1Z", "noon", "", 0, -5,
-              True, 1e30, 10**30, float("nan"), None, [1]],
+              True, 1e30, 10**30, float("nan"), None, [1], pd.NaT],
 )  # fmt: skip
 def test_what_is_no_stamp(value):
     with pytest.raises((ValueError, TypeError)):
@@ -131,7 +137,8 @@ def test_binance_keeps_to_its_limits():
     assert [each for request in requests for each in request["params"]] == [
         f"s{n}@trade" for n in range(1024)
     ]
-    assert max(len(request["params"]) for request in requests) <= 200
+    longest = Binance([f"1000000BABYDOGE{n:04}USDT" for n in range(1024)], quotes=True).greet(None)
+    assert max(len(json.dumps(request)) for request in longest) < 4096
     with pytest.raises(InputError, match="1,024 symbols"):
         Binance([*names, "ONE_MORE"])
 
@@ -152,6 +159,9 @@ def test_binance_keeps_to_its_limits():
         (Kraken, {"method": "subscribe", "success": False, "error": "Exceeded msg rate"}, ReconnectError),
         *((Alpaca, [{"T": "error", "code": code}], RefusedError) for code in (400, 402, 405, 408, 409)),
         *((Alpaca, [{"T": "error", "code": code}], ReconnectError) for code in (404, 406, 407, 500)),
+        (Massive, [{"ev": "status", "status": "auth_failed"}], RefusedError),
+        (Massive, [{"ev": "status", "status": "error", "message": "not authorized"}], RefusedError),
+        (Massive, [{"ev": "status", "status": "max_connections"}], ReconnectError),
         (Generic, {"type": "error", "message": "no"}, RefusedError),
     ],
 )
@@ -173,6 +183,16 @@ def test_alpaca_keeps_regular_trades_once():
     others = [trade | {"x": "N", "p": 51.5}, trade, trade | {"i": 8, "c": ["@", "W"]}, {"T": "x", "S": "XLF"}]
     assert parse(venue, [trade, {"T": "t"}, *others]) == [("xlf", NS, 51.42), ("xlf", NS, 51.5)]
     assert sorted(venue.inbox.counts.values()) == [1, 1, 1, 1]
+
+
+def test_massive_logs_in_and_keeps_regular_trades_once():
+    venue = Massive(["xlf", "BACpB"], keys=["KEY"])
+    assert venue.read([{"ev": "status", "status": "connected"}]) == [{"action": "auth", "params": "KEY"}]
+    assert venue.read([{"ev": "status", "status": "auth_success"}])[0]["params"] == "T.XLF,T.BACpB"
+    trade = {"ev": "T", "sym": "XLF", "x": 11, "i": "3307", "p": 51.42, "c": [14, 37], "t": 1772461800125}
+    others = [trade | {"x": 4, "p": 51.5}, trade, trade | {"i": "8", "c": [2]}, {"ev": "AM", "sym": "XLF"}]
+    assert parse(venue, [trade, *others]) == [("xlf", NS - 311000, 51.42), ("xlf", NS - 311000, 51.5)]
+    assert sorted(venue.inbox.counts.values()) == [1, 1]
 
 
 def test_the_json_feed_is_tolerant_and_counts_the_rest():

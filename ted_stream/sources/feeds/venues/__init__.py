@@ -2,9 +2,9 @@
 
 from typing import cast
 
-from ted_stream.sources.feeds.names import find_feed_class
+from ted_stream.sources.feeds.names import LIBRARY_FEEDS, find_feed_class
 from ted_stream.sources.feeds.venue import Venue
 
 
 def find_venue(name: str) -> type[Venue]:
-    return cast(type[Venue], find_feed_class(__name__, name, Venue))
+    return cast(type[Venue], find_feed_class(__name__, name, Venue, LIBRARY_FEEDS))

@@ -2,9 +2,8 @@
 
 from ted_stream.sources.feeds.stamps import from_iso
 from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
-from ted_stream.sources.tape import IRREGULAR_CONDITIONS
+from ted_stream.sources.tape import IRREGULAR_CONDITIONS, IRREGULAR_TRADES
 
-IRREGULAR = "trades with an irregular sale condition dropped"
 AMENDMENTS = "cancellations and corrections not applied"
 
 _REFUSALS = {
@@ -45,7 +44,7 @@ class Alpaca(Venue):
                 key = (item["i"], item.get("x")) if item.get("i") else None
                 self.inbox.tick(item["S"], from_iso(item["t"]), number(item["p"]), key)
             else:
-                self.inbox.counts[IRREGULAR] += 1
+                self.inbox.counts[IRREGULAR_TRADES] += 1
         elif kind == "q" and self.quotes:
             self.inbox.quote(item["S"], from_iso(item["t"]), number(item["bp"]), number(item["ap"]))
         elif kind in ("c", "x"):

@@ -10,6 +10,7 @@ class Binance(Venue):
     name = "binance"
     url = "wss://stream.binance.com:9443/stream"
     most_symbols = 1024
+    symbols_per_request = 100  # a request may not pass 4 KB, which leaves 26 bytes for a name
 
     @staticmethod
     def spell(symbol: str) -> str:
@@ -34,7 +35,7 @@ class Binance(Venue):
                 time = from_epoch(event["T"]) if "T" in event else time_ns()  # spot quotes have no stamp
                 self.inbox.quote(event["s"], time, float(event["b"]), float(event["a"]))
         elif kind == "serverShutdown":
-            raise ReconnectError("the server is shutting down")
+            raise ReconnectError("the server is shutting down", orderly=True)
         elif kind is None and "result" not in event and "lastUpdateId" not in event:
             error = event.get("error", event)
             raise RefusedError(f"the subscription was refused: {error['msg']} (code {error['code']})")

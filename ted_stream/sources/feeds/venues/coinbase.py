@@ -1,8 +1,13 @@
 """Coinbase Exchange."""
 
+import re
+from time import monotonic
+
 from ted_stream.sources.feeds.inbox import DUPLICATES
 from ted_stream.sources.feeds.stamps import from_iso
 from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
+
+_SECONDS_SHUNNED = 3600.0
 
 
 class Coinbase(Venue):
@@ -10,6 +15,7 @@ class Coinbase(Venue):
     url = "wss://ws-feed.exchange.coinbase.com"
     heartbeats = True
     symbols_per_request = 100
+    _refused_at = 0.0
 
     @staticmethod
     def spell(symbol: str) -> str:
@@ -17,10 +23,15 @@ class Coinbase(Venue):
 
     def greet(self, since: int | None) -> list[Message]:
         self._quoted: set[str] = set()
-        channels = ["ticker" if self.quotes else "matches", "heartbeat"]
-        return [{"type": "subscribe", "product_ids": each, "channels": channels} for each in self._requests()]
+        # A refusal may end the connection, so the next ones leave that product out for a while.
+        shunned = self.unlisted if monotonic() - self._refused_at < _SECONDS_SHUNNED else {}
+        self._batches = [
+            [product for product in batch if self._columns[product] not in shunned]
+            for batch in self._requests()
+        ]
+        return [self._subscription(batch.copy()) for batch in self._batches if batch]
 
-    def read(self, message: Message) -> None:
+    def read(self, message: Message) -> list[Message] | None:
         kind, inbox = message["type"], self.inbox
         if kind == "match" and not self.quotes:
             time, price = from_iso(message["time"]), number(message["price"])
@@ -32,11 +43,26 @@ class Coinbase(Venue):
         elif kind == "heartbeat":
             inbox.reached(message["product_id"], int(message["last_trade_id"]))
         elif kind == "error":
-            text = ": ".join(str(message[part]) for part in ("message", "reason") if message.get(part))
-            passing = any(word in text.lower() for word in ("slow", "rate limit", "too many"))
-            if not passing and any(word in text.lower() for word in ("subscri", "product", "auth")):
-                raise RefusedError(f"the subscription was refused: {text}")
+            return self._read_error(message)
+        return None
+
+    def _subscription(self, products: list[str]) -> Message:
+        channels = ["ticker" if self.quotes else "matches", "heartbeat"]
+        return {"type": "subscribe", "product_ids": products, "channels": channels}
+
+    def _read_error(self, message: Message) -> list[Message]:
+        text = ": ".join(str(message[part]) for part in ("message", "reason") if message.get(part))
+        passing = any(word in text.lower() for word in ("slow", "rate limit", "too many"))
+        if passing or not any(word in text.lower() for word in ("subscri", "product", "auth", "delisted")):
             raise ReconnectError(text)
+        if not (refused := set(self.unlist(re.findall(r"[\w-]+", text), text))):
+            raise RefusedError(f"the subscription was refused: {text}")
+        # One bad product fails its whole request, so the rest are asked for again.
+        failed = [batch for batch in self._batches if not refused.isdisjoint(batch)]
+        for batch in failed:
+            batch[:] = [product for product in batch if product not in refused]
+        self._refused_at = monotonic()
+        return [self._subscription(batch.copy()) for batch in failed if batch]
 
     def _read_ticker(self, message: Message) -> None:
         product = message["product_id"]

@@ -13,6 +13,7 @@ _SYMBOL, _TIME, _PRICE = ("symbol", "ticker", "s"), ("time", "timestamp", "ts", 
 
 class Generic(Venue):
     name = "json"
+    received: int | None = None  # when the message was taken in, if that was not just now
 
     def greet(self, since: int | None) -> list[Message]:
         return [
@@ -32,6 +33,8 @@ class Generic(Venue):
         if item.get("type") == "error":
             raise RefusedError(f"the server refused: {item.get('message')}")
         if price is None and "bid" not in item and item.get("type", "tick") not in ("tick", "trade", "quote"):
+            if item["type"] == "unlisted":
+                self.unlist(item["symbols"], str(item.get("message", "the server says so")))
             return  # a heartbeat, an acknowledgement or the like
         if symbol is None:
             raise KeyError("symbol")
@@ -49,7 +52,7 @@ class Generic(Venue):
             if name in item:
                 return any_stamp(item[name], self.zone)
         self.inbox.counts[UNSTAMPED] += 1
-        return time_ns()
+        return self.received or time_ns()
 
 
 def _field(item: Message, names: tuple[str, ...]) -> Message:

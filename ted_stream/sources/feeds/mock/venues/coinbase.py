@@ -23,6 +23,7 @@ class MockCoinbase(MockVenue):
         channels = [each if isinstance(each, dict) else {"name": each} for each in request["channels"]]
         wanted = {each["name"]: each.get("product_ids") or request["product_ids"] for each in channels}
         if unknown := self._unknown(name for names in wanted.values() for name in names):
+            self.more_expected = True
             return [self.complain(f"{unknown[0]} is not a valid product")]
         for channel in wanted.keys() & {"matches", "ticker"}:
             self._subscribe(wanted[channel], quotes=channel == "ticker")

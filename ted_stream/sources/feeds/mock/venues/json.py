@@ -11,12 +11,12 @@ class MockGeneric(BatchingMockVenue):
 
     def answer(self, request: Message) -> list[Message]:
         names = request["symbols"]
-        if unknown := self._unknown(names):
-            return [self.complain(f"unknown symbol {unknown[0]}")]
+        unknown = self._unknown(names)
         self._subscribe(names, quotes=request.get("prices") == "quotes")
         self.since = None if request.get("since") is None else any_stamp(request["since"])
         self.more_expected = False
-        return [{"type": "subscribed", "symbols": names}]
+        replies = [{"type": "subscribed", "symbols": [name for name in names if name not in unknown]}]
+        return replies + [{"type": "unlisted", "symbols": unknown}] * bool(unknown)
 
     def complain(self, text: str) -> Message:
         return {"type": "error", "message": text}

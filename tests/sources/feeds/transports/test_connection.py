@@ -4,7 +4,7 @@ from websockets.asyncio.client import ClientConnection
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosedOK
 
-from ted_stream.sources.feeds.connection import _Connect, open_connection
+from ted_stream.sources.feeds.transports.connection import _Connect, open_connection
 from ted_stream.sources.feeds.venue import RefusedError
 
 
