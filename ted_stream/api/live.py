@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ted_stream.api.options import OPTIONS
-from ted_stream.api.outputs import tables, watching
+from ted_stream.api.outputs import betas_table, tables, watching
 from ted_stream.errors import InputError
 from ted_stream.market.sampling import Duration
 from ted_stream.options import Given, by_keyword
 from ted_stream.outputs.options import TableOptions
-from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.frame import FrameCollector
 from ted_stream.pipeline.live.session import LiveSession
 from ted_stream.pipeline.monitor import Observer, beside
@@ -94,7 +93,7 @@ async def live(
     named |= {"method": method, "calendar": calendar, "tz": tz, "out": out, "state": state}
     given = by_keyword(OPTIONS["live"], named | {"record": record, "periods": periods} | options)
     session, writers = prepare(given)
-    collector, health = FrameCollector(BETAS, _PERIODS_RETURNED), health or Health()
+    collector, health = FrameCollector(betas_table(given), _PERIODS_RETURNED), health or Health()
     observers = beside(observers or {}, writers | {"frame": collector})
     with using_threads(given.get("threads")), watching(given, observers, health=health.snapshot) as followers:
         summary = await session.follow(followers, health, stop)

@@ -11,6 +11,8 @@ from ted_stream.options import Given
 from ted_stream.outputs.options import AlertOptions, AlertRules, PageOptions, TableOptions
 from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.files import GrowingTable, WholeTable
+from ted_stream.outputs.tables.risk import RISK
+from ted_stream.outputs.tables.table import Table
 from ted_stream.pipeline.monitor import Observer, beside
 from ted_stream.storage.files import Location, check_destination
 
@@ -19,12 +21,16 @@ if TYPE_CHECKING:
     from ted_stream.outputs.alerts.staleness import FeedHealth
 
 
+def betas_table(given: Given) -> Table:
+    return BETAS.with_detail(bool(given.get("detail")))
+
+
 def tables(given: Given, inputs: Iterable[Location], *, live: bool) -> dict[str, Observer]:
     """A writer for each table. None may be one of the `inputs`."""
     options, resume = TableOptions.of(given), given.get("state") is not None
     taken = list(inputs)
     writers: dict[str, Observer] = {}
-    for name, table in {"out": BETAS}.items():
+    for name, table in {"out": betas_table(given), "risk": RISK}.items():
         if (path := getattr(options, name)) is not None:
             growing = live or resume
             writers[name] = (
@@ -49,12 +55,13 @@ def watching(
     """`observers`, with the alerts and the dashboard that are asked for. A run with `health` is live.
 
     With `always`, a live run announces every kind of alert unasked, and any run with a state teaches them.
+    The command sets it, and shows `groups` itself.
     """
     page, state = PageOptions.of(given), given.get("state")
     alerting = _is_set(AlertOptions.pick(given) | AlertRules.pick(given))
     showing = page.dashboard is not None or page.report is not None
-    if page.groups is not None and not showing:
-        raise InputError("--groups is for the charts of --dashboard or --report; give one of them")
+    if page.groups is not None and not showing and not always:
+        raise InputError("--groups is shown by the command, --dashboard or --report; give one of them")
     wanted = alerting or showing or (always and health is not None)
     learning = always and state is not None and given.get("cluster") is None
     if not wanted and not learning:

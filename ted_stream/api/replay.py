@@ -7,11 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ted_stream.api.options import OPTIONS
-from ted_stream.api.outputs import tables, watching
+from ted_stream.api.outputs import betas_table, tables, watching
 from ted_stream.errors import Warn, log_warning
 from ted_stream.market.sampling import Duration
 from ted_stream.options import Given, by_keyword
-from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.frame import FrameCollector
 from ted_stream.pipeline.monitor import Observer, beside
 from ted_stream.pipeline.options import MethodOptions, ReplayOptions, SamplingOptions
@@ -63,7 +62,7 @@ def replay(
     observers
         Followers of the run, such as alerts, by the names under which their state is saved.
     **options
-        Any other flag of the command, with underscores: `window`, `report`, `price_column`, ...
+        Any other flag of the command, with underscores: `detail`, `risk`, `report`, `price_column`, ...
 
     Returns
     -------
@@ -95,7 +94,7 @@ def replay(
         "cluster": cluster,
     }
     given = by_keyword(OPTIONS["replay"], named | options)
-    collector, notes = FrameCollector(BETAS), list[str]()
+    collector, notes = FrameCollector(betas_table(given)), list[str]()
     inputs = data if isinstance(data, list | tuple) else [data]
     with watching(given, beside(observers or {}, {"frame": collector}), inputs=inputs) as followers:
         summary = replay_prices(data, given, followers, note=notes.append)

@@ -1,5 +1,6 @@
-"""Each period's selected betas, as a table on standard output."""
+"""Each period's market beta, fit and exposures, on standard output."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING
@@ -7,31 +8,80 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ted_stream.cli.terminal import inform, printable, show, warn
+from ted_stream.errors import InputError
+from ted_stream.options import Given
+from ted_stream.outputs.exposures import Z95, Exposures, by_share
 from ted_stream.pipeline.events import Event, PeriodReport, is_repeat
 from ted_stream.pipeline.monitor import Observer
+from ted_stream.pipeline.settings import listed
 from ted_stream.pipeline.summary import Summary
 
 if TYPE_CHECKING:
+    from ted_stream.estimator.results.estimate import Estimate
+    from ted_stream.outputs.dashboard.groups import Groups
     from ted_stream.pipeline.monitor import Monitor
 
 _TARGETS_IN_FULL = 8
-_FACTORS_SHOWN, _FACTORS_ON_A_LINE = 20, 5
+_FACTORS_SHOWN, _FACTORS_ON_A_LINE = 20, 4
+_KEY = """\
+Each ± is a 95% interval. A beta holds the other listed factors fixed; "alone" and the market beta do not.
+Volatility leaves out nights and jumps. Stand-ins carry what the significant factors leave out, and others
+would do as well: read them together."""
 
 
 class BetaPrinter(Observer):
-    """A table for each target; with many targets, a line for each."""
+    """A table for each target; with many targets, two lines for each."""
 
     periods_only = True
-    _monitor: "Monitor | None" = None
+
+    def __init__(self, given: Given) -> None:
+        self._detail, self._explained = bool(given.get("detail")), False
+        self._mapping: dict[str, str] | None = None
+        self._groups: Groups | None = None
+        self._warn = warn if given.keys().isdisjoint(("dashboard", "report")) else lambda text: None
+        if "groups" in given:
+            from ted_stream.outputs.dashboard.groups import read_groups
+
+            self._mapping = read_groups(given["groups"])
 
     def attach(self, monitor: "Monitor") -> None:
         self._monitor = monitor
+        if self._mapping is not None:
+            from ted_stream.outputs.dashboard.groups import Groups
+
+            if monitor.backend.stream is None:
+                raise InputError(
+                    "--cluster gives each period's betas only, so it cannot be used with --groups"
+                )
+            self._groups = Groups(self._mapping, monitor.settings.factors, self._warn)
 
     def notify(self, event: Event) -> None:
-        if not isinstance(event, PeriodReport) or (self._monitor and self._monitor.recovering):
+        if not isinstance(event, PeriodReport) or self._monitor.recovering or is_repeat(event):
             return
-        if not is_repeat(event):
-            show("\n".join(describe(event)) + "\n")
+        if not self._explained and event.increments.any():
+            self._explained = True
+            show(f"{_KEY}{'' if self._detail else ' --detail lists them.'}\n")
+        show("\n".join(map(printable, self._describe(event))) + "\n")
+
+    def _describe(self, report: PeriodReport) -> Iterator[str]:
+        remark = "" if report.complete else ", incomplete"
+        yield f"{_span(report.start, report.end)}: {report.rows:,} increments{remark}"
+        for row, target in enumerate(report.targets):
+            if not report.increments[row].any():
+                yield f"  {target}: not ready, too few increments"
+                continue
+            yield f"  {target}: {_headline(report, row)}"
+            if report.warnings.get(target):
+                yield "    the betas, R² and specific volatility may mislead: see the warning"
+            held = by_share(report.beta[row], report.significant[row], report.variance_share[row])
+            if len(report.targets) > _TARGETS_IN_FULL:
+                cells = [f"{report.factors[at]} {figure(report.beta[row, at])}" for at in held.significant]
+                yield f"    {on_a_line(cells, len(held.stand_ins))}"
+            else:
+                yield from (f"    {line}" for line in _table(report, row, held, self._detail))
+                yield from (f"    {line}" for line in _left_out(report, row))
+            if self._groups is not None:
+                yield from (f"    {line}" for line in _totals(report.estimates[target], self._groups))
 
 
 def show_summary(summary: Summary) -> None:
@@ -41,31 +91,91 @@ def show_summary(summary: Summary) -> None:
         warn(warning)
 
 
-def describe(report: PeriodReport) -> Iterator[str]:
-    remark = "" if report.complete else ", incomplete"
-    yield f"{_span(report.start, report.end)}: {report.rows:,} increments{remark}"
-    for row, target in enumerate(map(printable, report.targets)):
-        beta = np.nan_to_num(report.beta[row])
-        selected = np.argsort(-np.abs(beta), kind="stable")[: np.count_nonzero(beta)]
-        names = [printable(report.factors[column]) for column in selected]
-        if not report.increments[row].any():
-            yield f"  {target}: not ready, too few increments"
-        elif len(report.targets) > _TARGETS_IN_FULL:
-            pairs = [f"{name} {beta[column]:.3f}" for name, column in zip(names, selected, strict=True)]
-            more = f" and {len(pairs) - _FACTORS_ON_A_LINE} more" * (len(pairs) > _FACTORS_ON_A_LINE)
-            yield f"  {target}: {', '.join(pairs[:_FACTORS_ON_A_LINE]) or 'no factor selected'}{more}"
-        else:
-            yield f"  {target}: {len(selected)} of {len(beta)} factors selected"
-            cells = [
-                (name, figure(beta[column]), figure(report.stderr[row, column]))
-                for name, column in zip(names[:_FACTORS_SHOWN], selected, strict=False)
-            ]
-            yield from (f"    {line}" for line in aligned([("factor", "beta", "stderr"), *cells]) if cells)
-            if len(selected) > _FACTORS_SHOWN:
-                yield f"    and {len(selected) - _FACTORS_SHOWN} smaller ones, which --out lists"
+def _headline(report: PeriodReport, row: int) -> str:
+    fit = describe_fit(report.r2[row], report.specific_vol[row], report.rows_a_year)
+    if (market := report.market) is None:
+        return fit
+    at = report.factors.index(market)
+    return f"market beta {with_interval(report.simple_beta[row, at], report.simple_stderr[row, at])} on {market}, {fit}"
+
+
+def _table(report: PeriodReport, row: int, held: Exposures, detail: bool) -> list[str]:
+    def line(at: int, indent: str = "") -> tuple[str, ...]:
+        beta, alone = report.beta[row, at], report.simple_beta[row, at]
+        reach, share = Z95 * report.beta_stderr[row, at], report.variance_share[row, at]
+        return (
+            indent + printable(report.factors[at]),
+            figure(beta),
+            figure(reach),
+            _percent(share),
+            figure(alone),
+        )
+
+    def together(label: str, several: list[int]) -> tuple[str, ...]:
+        return label, "", "", _percent(report.variance_share[row, several].sum()), ""
+
+    lines = [line(at) for at in held.significant[: None if detail else _FACTORS_SHOWN]]
+    if smaller := held.significant[len(lines) :]:
+        lines.append(together(f"{len(smaller)} more", smaller))
+    if held.stand_ins:
+        lines.append(together(_stand_ins(len(held.stand_ins)), held.stand_ins))
+        lines += [line(at, "  ") for at in held.stand_ins if detail]
+    if not lines:
+        return ["no exposure found"]
+    text = aligned([("factor", "beta", "± (95%)", "share of variance", "alone"), *lines])
+    if held.stand_ins and not detail:
+        text[-1] = f"{text[-1].rstrip()}   {listed([report.factors[at] for at in held.stand_ins], 5)}"
+    return [each.rstrip() for each in text]
+
+
+def _totals(estimate: "Estimate", groups: "Groups") -> list[str]:
+    lines = [
+        (printable(name), figure(value), figure(upper - value))
+        for name, (value, _, upper) in zip(groups.names, groups.totals(estimate), strict=True)
+    ]
+    return aligned([("group", "sum of betas", "± (95%)"), *lines])
+
+
+def _left_out(report: PeriodReport, row: int) -> Iterator[str]:
+    for kind, share, ratio, stderr in (
+        ("nights", report.overnight_share, report.overnight_ratio, report.overnight_ratio_stderr),
+        ("jumps", report.jump_share, report.jump_ratio, report.jump_ratio_stderr),
+    ):
+        if share[row] > 0:
+            moves = f", with moves {with_interval(ratio[row], stderr[row])} times what the betas predict"
+            yield f"{kind}: {share[row]:.0%} of all variance{moves * math.isfinite(ratio[row])}"
+
+
+def describe_fit(r2: float, specific_vol: float, rows_a_year: float) -> str:
+    if math.isnan(r2):
+        return "no R²"
+    if math.isnan(rows_a_year):
+        return f"R² {r2:.2f}, specific volatility {100 * specific_vol:.3g}% an increment"
+    return f"R² {r2:.2f}, specific volatility {specific_vol * math.sqrt(rows_a_year):.1%} a year"
+
+
+def on_a_line(cells: list[str], stand_ins: int) -> str:
+    """The first few significant factors' cells, and a count of the rest."""
+    parts = cells[:_FACTORS_ON_A_LINE]
+    parts += [f"{len(cells) - len(parts)} more"] * (len(cells) > len(parts))
+    return ", ".join(parts + [_stand_ins(stand_ins)] * (stand_ins > 0)) or "no exposure found"
+
+
+def with_interval(value: float, stderr: float) -> str:
+    return f"{figure(value)} ± {figure(Z95 * stderr)}" if np.isfinite(stderr) else figure(value)
+
+
+def _stand_ins(count: int) -> str:
+    return f"{count} stand-in{'s' * (count > 1)}"
+
+
+def _percent(share: float) -> str:
+    return "-" if math.isnan(share) else f"{share:.1%}"
 
 
 def figure(value: float) -> str:
+    if not math.isfinite(value):
+        return "-"
     return f"{value:.3f}" if abs(value) >= 0.001 or value == 0 else f"{value:.1e}"
 
 

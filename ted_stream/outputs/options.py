@@ -17,6 +17,15 @@ class TableOptions(OptionGroup):
     out: Location | None = option(
         Path, "FILE", "Write every beta to a .csv, .parquet or .jsonl file.", section=COMMON
     )
+    detail: bool | None = option(
+        bool,
+        None,
+        "Add significance, errors, simple betas and shares of variance to --out, and list the stand-ins.",
+        flag="--detail/--no-detail",
+    )
+    risk: Location | None = option(
+        Path, "FILE", "Write each period's R2, volatilities, and shares of nights and jumps."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +37,7 @@ class PageOptions(OptionGroup):
     )
     report: Location | None = option(Path, "FILE", "Write the dashboard's views to one .html file.")
     groups: Mapping[str, str] | Location | None = option(
-        Path, "FILE", "A CSV file of factor and group, for a chart of exposure by group."
+        Path, "FILE", "A CSV file of factor and group, for each group's total beta."
     )
 
 

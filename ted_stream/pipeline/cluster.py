@@ -230,7 +230,8 @@ def _joined(parts: list[PeriodReport], settings: Settings) -> PeriodReport:
         for name, value in vars(parts[0]).items()
         if isinstance(value, np.ndarray)
     }
-    return replace(parts[0], targets=settings.targets, **arrays)
+    warned = {target: texts for part in parts for target, texts in part.warnings.items()}
+    return replace(parts[0], targets=settings.targets, warnings=warned, **arrays)
 
 
 def _version() -> str:

@@ -1,5 +1,6 @@
 """What a monitor tells its observers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ted_stream.arrays import Floats, Ints
+from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.market.increments import Gap, Staleness
 from ted_stream.market.periods import PeriodEnd
 from ted_stream.pipeline.settings import Settings
+
+_ERRORS = ("stderr", "beta_stderr", "simple_stderr")
+_BETAS = ("beta", "debiased", "simple_beta", "variance_share")
+_FIGURES = ("increments", "significant", "r2", "volatility", "specific_vol")
 
 
 def _unmeasured() -> Floats:
@@ -29,8 +34,13 @@ class PeriodReport:
         The period's number, as in `WindowClosed.period`; its bounds; the increments sampled in it.
     factors, targets
         The names along the arrays, which are (targets, factors) and NaN where there is no estimate.
-    beta, debiased, stderr, increments
+    beta, debiased, stderr, increments, significant, beta_stderr, simple_beta, simple_stderr, variance_share
         As in an `Estimate`.
+    r2, volatility, specific_vol, rows_a_year
+        (targets,), as in an `Estimate`; and the increments in a year, whose square root annualises a
+        volatility. That is NaN while the market's hours are unknown.
+    market, warnings
+        The market factor's name, and the sentences of `Estimate.warnings` for each target that has any.
     estimates
         Each target's `Estimate`. Empty on a cluster.
     jump_share, overnight_share
@@ -70,6 +80,17 @@ class PeriodReport:
     jump_ratio_stderr: Floats = field(default_factory=_unmeasured)
     overnight_ratio: Floats = field(default_factory=_unmeasured)
     overnight_ratio_stderr: Floats = field(default_factory=_unmeasured)
+    significant: Bools = field(default_factory=lambda: np.empty(0, bool))
+    beta_stderr: Floats = field(default_factory=_unmeasured)
+    simple_beta: Floats = field(default_factory=_unmeasured)
+    simple_stderr: Floats = field(default_factory=_unmeasured)
+    variance_share: Floats = field(default_factory=_unmeasured)
+    r2: Floats = field(default_factory=_unmeasured)
+    volatility: Floats = field(default_factory=_unmeasured)
+    specific_vol: Floats = field(default_factory=_unmeasured)
+    rows_a_year: float = math.nan
+    market: str | None = None
+    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 Event = WindowClosed | PeriodReport | Gap | Staleness
@@ -77,10 +98,14 @@ Event = WindowClosed | PeriodReport | Gap | Staleness
 
 def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -> PeriodReport:
     estimates = [closed.estimates[target] for target in settings.targets]
-    beta, debiased, stderr, increments = (
-        np.array([getattr(each, name).to_numpy() for each in estimates])
-        for name in ("beta", "debiased", "stderr", "increments")
-    )
+    arrays: dict[str, Any] = {
+        name: np.array([np.asarray(getattr(each, name)) for each in estimates])
+        for name in (*_BETAS, *_ERRORS, *_FIGURES)
+    }
+    for name in _BETAS:
+        arrays[name] += 0.0  # no negative zeros
+    for name in _ERRORS:
+        arrays[name][np.isinf(arrays[name])] = np.nan  # a factor that never moved
     local = settings.sampling.hours.local
     return PeriodReport(
         index=closed.index,
@@ -89,12 +114,12 @@ def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -
         complete=period.complete,
         factors=settings.factors,
         targets=settings.targets,
-        beta=beta + 0.0,  # no negative zeros
-        debiased=debiased,
-        stderr=np.where(np.isinf(stderr), np.nan, stderr),  # a factor that never moved
-        increments=increments,
         rows=closed.stop - closed.start,
         estimates=closed.estimates,
+        rows_a_year=period.rows_a_year,
+        market=estimates[0].market,
+        warnings={str(each.target): each.warnings for each in estimates if each.warnings},
+        **arrays,
     )
 
 

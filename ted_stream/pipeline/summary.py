@@ -17,6 +17,7 @@ from ted_stream.pipeline.settings import Settings, listed
 _TICKS, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[3]
 _ROWS, _GAPS, _STILL, _IDLE = INCREMENT_COUNTS[:4]
 _CARRIED = INCREMENT_COUNTS[7]
+_TARGETS_WARNED = 3  # in full
 
 
 class PeriodCounts(Observer):
@@ -26,12 +27,14 @@ class PeriodCounts(Observer):
 
     def __init__(self) -> None:
         self.periods = self.ready = self.longest = 0
+        self.warnings: dict[str, tuple[str, ...]] = {}  # each target's latest
 
     def notify(self, event: Event) -> None:
         if isinstance(event, PeriodReport):
             self.periods += 1
             self.ready += bool(event.increments.any())
             self.longest = max(self.longest, event.rows)
+            self.warnings |= event.warnings
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,10 @@ class Summary:
             found.append(
                 f"{empty:,} of {self.period_counts.periods:,} periods had too few increments for an estimate"
             )
+        warned = list(self.period_counts.warnings)
+        found += [text for target in warned[:_TARGETS_WARNED] for text in self.period_counts.warnings[target]]
+        if others := warned[_TARGETS_WARNED:]:
+            found.append(f"the like holds for {listed(others)}")
         return found
 
     def annotate(self, frame: pd.DataFrame, notes: Sequence[str] = ()) -> pd.DataFrame:

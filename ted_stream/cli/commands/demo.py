@@ -91,10 +91,10 @@ def _compare_with_truth(seed: int, given: Given) -> None:
     ticks = _ticks(truth, seed)
     show(f"One simulated day: {len(ticks):,} ticks of y and {_FACTORS} factors, sampled every {_EVERY}.")
     show("The true betas drift through the day, and prices jump.\n")
-    betas = replay(ticks, "y", every=_EVERY, period="day", tz="UTC", **given)
+    betas = replay(ticks, "y", every=_EVERY, period="day", tz="UTC", detail=True, **given)
     betas = betas.set_index("factor").join(truth.integrated_beta.rename("truth"))
     real, found = betas["truth"] != 0, betas["beta"] != 0
-    shown = betas.loc[real | found, ["truth", "beta", "stderr"]].sort_values(
+    shown = betas.loc[real | found, ["truth", "beta", "beta_stderr"]].sort_values(
         "truth", key=abs, ascending=False
     )
     rows = [(name, *(f"{value:.3f}" for value in values)) for name, *values in shown.itertuples()]

@@ -33,7 +33,7 @@ def live(*, given: Given) -> None:
         given.setdefault("webhook", url)
     (session, tables), health = prepare(given), Health()
     with using_threads(given.get("threads")), watching(given, health=health.snapshot) as observers:
-        observers = {**tables, "terminal": BetaPrinter(), **observers}
+        observers = {**tables, "terminal": BetaPrinter(given), **observers}
         summary, stopped = asyncio.run(_follow(session, observers, health))
     show_summary(summary)
     if session.wanted > 0 and not stopped:

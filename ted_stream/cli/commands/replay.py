@@ -18,7 +18,7 @@ def replay(files: Files, *, given: Given) -> None:
             summary = replay_prices(
                 files,
                 given,
-                {"terminal": BetaPrinter(), **observers},
+                {"terminal": BetaPrinter(given), **observers},
                 progress=progress,
                 note=lambda note: inform(f"note: {note}"),
                 warn=warn,

@@ -1,4 +1,4 @@
-"""Factors in groups, such as sectors, for the chart of exposure by group."""
+"""Factors in groups, such as sectors, for the totals of their betas."""
 
 import csv
 import io
@@ -9,6 +9,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError, Warn
+from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.pipeline.settings import listed
 from ted_stream.storage.files import Location
 from ted_stream.storage.text import read_text
@@ -36,9 +37,19 @@ class Groups:
         self.names = sorted(set(labels), key=lambda name: (name == OTHER, name.casefold()))
         self._members = np.equal.outer(self.names, labels)
 
-    def totals(self, sizes: Floats) -> Floats:
+    def gross(self, sizes: Floats) -> Floats:
         """Sums (groups, periods) of `sizes` (periods, factors)."""
         return np.array([sizes[:, members].sum(axis=1) for members in self._members])
+
+    def totals(self, estimate: Estimate) -> Floats:
+        """Each group's signed sum of betas, and its 95% bounds: (groups, 3). NaN for a group without data."""
+        measured = estimate.increments > 0
+        found = np.full((len(self.names), 3), np.nan)
+        for row, members in enumerate(self._members):
+            if names := measured.index[members & measured.to_numpy()].tolist():
+                total = estimate.total(names)
+                found[row] = total.value, *total.conf_int()
+        return found
 
 
 def read_groups(location: Location) -> dict[str, str]:

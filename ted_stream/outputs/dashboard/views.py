@@ -164,7 +164,7 @@ def _periods(snapshot: Snapshot, target: int, groups: Groups | None) -> View:
             for factor in ever[:_HEAT_ROWS]
         ],
         "more": len(ever[_HEAT_ROWS:]),
-        "groups": None if groups is None else [_rounded(total) for total in groups.totals(size)],
+        "groups": None if groups is None else [_rounded(total) for total in groups.gross(size)],
     }
 
 

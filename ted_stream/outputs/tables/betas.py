@@ -8,6 +8,13 @@ from ted_stream.pipeline.monitor import Monitor
 
 # Fields of a PeriodReport, each (targets, factors).
 _ESTIMATES: dict[str, Kind] = {"beta": "float", "debiased": "float", "stderr": "float", "increments": "int"}
+_DETAIL: dict[str, Kind] = {
+    "significant": "bool",
+    "beta_stderr": "float",
+    "simple_beta": "float",
+    "simple_stderr": "float",
+    "variance_share": "float",
+}
 
 
 def _rows(report: Event, monitor: Monitor) -> Rows | None:
@@ -21,7 +28,8 @@ def _rows(report: Event, monitor: Monitor) -> Rows | None:
         "factor": Labels(report.factors, np.tile(np.arange(factors), targets)),
         "complete": report.complete,
     }
-    return Rows(targets * factors, columns | {name: getattr(report, name).ravel() for name in _ESTIMATES})
+    estimates = {name: getattr(report, name).ravel() for name in _ESTIMATES | _DETAIL}
+    return Rows(targets * factors, columns | estimates)
 
 
 BETAS = Table(
@@ -34,4 +42,5 @@ BETAS = Table(
         "complete": "bool",
     },
     _rows,
+    detail=_DETAIL,
 )

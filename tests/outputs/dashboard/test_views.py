@@ -117,7 +117,7 @@ def test_groups_are_read_as_people_save_them(tmp_path, content):
         ("A,Tech,1", ["--report", "r.html"], "3 columns"),
         ("", ["--report", "r.html"], "has no rows"),
         ("Tech,A", ["--report", "r.html"], "name none of the factors"),
-        ("A,Tech", [], "give one of them"),
+        ("Tech,A", [], "name none of the factors"),
         ("A,Tech", ["--report", "prices.csv"], "will not write over"),
         ("A,Tech", ["--report", "r.pdf"], "end the name"),
         ("A,Tech", ["--report", "nowhere/r.html"], "no folder"),
