@@ -54,6 +54,12 @@ class ReadOptions(OptionGroup):
     price_column: str | None = option(str, "NAME", "Column of prices.")
     bid_column: str | None = option(str, "NAME", "Column of bids.")
     ask_column: str | None = option(str, "NAME", "Column of asks.")
+    where: Any = option(list[str], "COLUMN=A,B", "Keep only the rows with one of these values, or with none.")
+    split_by: Any = option(list[str], "COLUMN", "Make a symbol of each value of this column, as in ES.MAR.")
+    sheet: str | None = option(str, "NAME", "The sheet of a workbook; * for all that hold prices.")
+    returns: Any = option(
+        list[str], "[FILES=]simple|log|percent|none", "How to read tables of returns that do not settle it."
+    )
     symbol_pattern: str | None = option(
         str, "REGEX", "Finds the symbol in a file's path: the first group, or the match."
     )
@@ -96,6 +102,11 @@ class ReadOptions(OptionGroup):
         for field, normal in _NORMAL_FORMS.items():
             if (value := getattr(self, field)) is not None:
                 object.__setattr__(self, field, normal(str(value)))
+        if self.where is not None:
+            object.__setattr__(self, "where", _conditions(self.where))
+        if self.split_by is not None:
+            columns = (name.strip() for each in _listed(self.split_by) for name in str(each).split(","))
+            object.__setattr__(self, "split_by", tuple(columns))
         if self.price_scale is not None and not 0 < self.price_scale < math.inf:
             raise InputError(f"--price-scale must be a positive number, not {self.price_scale}")
         if self.skip_rows is not None and self.skip_rows < 0:
@@ -133,12 +144,29 @@ def _choice(field: str, choices: Iterable[str], value: object) -> str:
     return str(value).lower()
 
 
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | set) else [given]
+
+
+def _conditions(given: Any) -> dict[str, tuple[str, ...]]:
+    """The values to keep, by column."""
+    if isinstance(given, Mapping):
+        return {str(column): tuple(map(str, _listed(values))) for column, values in given.items()}
+    kept: dict[str, tuple[str, ...]] = {}
+    for each in _listed(given):
+        column, _, values = (part.strip() for part in str(each).partition("="))
+        if not column or not values:
+            raise InputError(f"--where needs a column and its values, as in SERIES=EQ,BE, not {each!r}")
+        kept[column] = (*kept.get(column, ()), *map(str.strip, values.split(",")))
+    return kept
+
+
 def _rules(given: Any) -> dict[str, Any]:
     """Values by the pattern of their files; the one for all other files is under ""."""
     if isinstance(given, Mapping):
         return {"" if files == "*" else str(files): value for files, value in given.items()}
     rules = {}
-    for each in given if isinstance(given, list | tuple) else [given]:
+    for each in _listed(given):
         files, _, value = each.rpartition("=") if isinstance(each, str) else ("", "", each)
         rules["" if files.strip() == "*" else files.strip()] = value.strip() if files else value
     return rules
@@ -215,6 +243,7 @@ _BY_FILE: dict[str, Callable[[Any], Any]] = {
     "tz": lambda zone: zone_name(str(zone)),
     "bar_stamp": partial(_choice, "bar_stamp", ("start", "end")),
     "bar_length": _bar_length,
+    "returns": partial(_choice, "returns", ("simple", "log", "percent", "none")),
 }
 _NORMAL_FORMS = {
     "default_tz": zone_name,

@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -19,11 +20,12 @@ from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.files.cells.table import ahead
 from ted_stream.sources.files.formats.columnar import frame_table
 from ted_stream.sources.files.formats.inputs import Scratch, find_inputs
-from ted_stream.sources.files.formats.sniff import open_table
+from ted_stream.sources.files.formats.sniff import open_tables
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.parse.loader import Loader
+from ted_stream.sources.files.parse.mend import FILLED, RESCALED, Mender
 from ted_stream.sources.files.parse.spool import Spool, select
-from ted_stream.sources.files.read_log import ReadLog, some
+from ted_stream.sources.files.read_log import ReadLog
 
 DUPLICATES = "duplicate ticks dropped (same symbol, stamp and price)"
 
@@ -31,22 +33,42 @@ DUPLICATES = "duplicate ticks dropped (same symbol, stamp and price)"
 class TickSource:
     """The ticks of some files or of a frame. Made by `open_ticks`; close it, or use it in a `with`."""
 
-    def __init__(
-        self, loader: Loader, spool: Spool, read_log: ReadLog, paths: tuple[Path, ...], tz: str | None
-    ) -> None:
+    def __init__(self, loader: Loader, spool: Spool, read_log: ReadLog, paths: tuple[Path, ...]) -> None:
         self._spool, self._covers = spool, loader.symbols.covers
         self.symbols, self._places = loader.symbols.finish(loader.keep_case)
-        self.zone = tz or (min(loader.zones) if len(loader.zones) == 1 else None)
-        if not tz and len(loader.zones) > 1:
-            read_log.note(
-                f"The files are in different zones, {some(sorted(loader.zones))}, and are aligned in UTC."
-            )
+        self._own_names, self._faults = self.symbols, loader.faults
+        self.aliases = {old: new for old, new in loader.symbols.aliases.items() if old not in self.symbols}
+        self._indices = {int(self._places[number]) for number in loader.returns.numbers}
+        self.zone = loader.zone
         self.paths = paths
         self.bars = loader.bars  # whether prices are the closes of bars
         self.notes = read_log.notes
         self.counts = dict(read_log.counts)  # kind: how many were dropped or mended
         self.readings = [loader.readings[rank] for rank in sorted(loader.readings)]
         self.fraction = 0.0  # of the ticks handed over
+
+    def respell(self, names: Iterable[str]) -> dict[str, str]:
+        """Call symbols by those of these names that select them: by an alias, or in another letter case.
+
+        Returns the new names by the old.
+        """
+        places = defaultdict(set)
+        for place, spellings in enumerate(zip(self.symbols, self._own_names, strict=True)):
+            for name in spellings:
+                places[name.casefold()].add(place)
+        names, current, changes = list(names), list(self.symbols), {}
+        for name in sorted(set(names) - set(current)):
+            meant = self.aliases.get(name)
+            found = {self._own_names.index(meant)} if meant else places[name.casefold()]
+            if len(found) == 1 and current[place := min(found)] not in names:
+                changes[current[place]], current[place] = name, name
+        self.symbols = tuple(current)
+        return changes
+
+    @property
+    def indices(self) -> set[str]:
+        """The symbols whose prices are compounded from returns."""
+        return {self.symbols[place] for place in self._indices if place >= 0}
 
     def batches(self, symbols: Sequence[str] | None = None) -> Iterator[TickBatch]:
         """Ticks in time order, ties in file order; `symbol` indexes the given list, or `self.symbols`."""
@@ -55,7 +77,9 @@ class TickSource:
         for position, name in enumerate(self.symbols if symbols is None else symbols):
             if name not in positions:
                 raise unknown_name("symbol", name, self.symbols)
-            if symbols is not None and (chosen[positions[name]] >= 0 or not self._covers(name)):
+            if symbols is not None and (
+                chosen[positions[name]] >= 0 or not self._covers(self._own_names[positions[name]])
+            ):
                 raise InputError(f"the symbol {name!r} is asked for twice, or was left out on opening")
             chosen[positions[name]] = position
         return self._stream(chosen[self._places])
@@ -72,11 +96,16 @@ class TickSource:
     def _stream(self, codes: NDArray[np.int32]) -> Iterator[TickBatch]:
         last_time, last_price = np.zeros(len(self.symbols), np.int64), np.full(len(self.symbols), np.nan)
 
-        def clean(ticks: TickBatch) -> tuple[TickBatch, int, int]:
-            kept, repeats = _compact(ticks.time, ticks.symbol, ticks.price, codes, last_time, last_price)
-            return select(ticks, slice(kept)), repeats, len(ticks)
+        mend = Mender(self._faults, len(codes), self.counts) if self._faults else None
 
-        self.counts.pop(DUPLICATES, None)
+        def clean(ticks: TickBatch) -> tuple[TickBatch, int, int]:
+            read = len(ticks)
+            ticks = mend(ticks) if mend else ticks
+            kept, repeats = _compact(ticks.time, ticks.symbol, ticks.price, codes, last_time, last_price)
+            return select(ticks, slice(kept)), repeats, read
+
+        for kind in (DUPLICATES, RESCALED, FILLED):
+            self.counts.pop(kind, None)
         done = 0
         with closing(ahead(map(clean, self._spool.merged()))) as cleaned:
             for ticks, repeats, read in cleaned:
@@ -103,31 +132,31 @@ def open_ticks(
     options = options or ReadOptions()
     read_log, spool = ReadLog(), Spool()
     loader = Loader(options, only, read_log, spool)
-    zone = options.for_file("").tz
     report = progress or (lambda _: None)
     try:
-        with closing(Scratch()) as scratch:
+        with closing(Scratch()) as scratch, closing(loader.returns):
             if _is_frame(data):
                 options.check_patterns([])
-                loader.load([functools.partial(frame_table, data)], [1], report)
-                return TickSource(loader, spool, read_log, (), zone)
+                loader.load([lambda: [frame_table(data)]], [1], report)
+                return TickSource(loader, spool, read_log, ())
             inputs = find_inputs(_paths(data), scratch, read_log)
             options.check_patterns([each.name for each in inputs])
-            tables = [functools.partial(open_table, each, options, scratch) for each in inputs]
+            tables = [functools.partial(open_tables, each, options, scratch) for each in inputs]
             loader.load(tables, [each.size for each in inputs], report)
             paths = (
                 each.path
                 for rank, each in enumerate(inputs)
                 if rank not in loader.outputs and not scratch.holds(each.path)
             )
-            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)), zone)
+            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)))
     except BaseException:
         spool.close()
         raise
 
 
 def _is_frame(data: object) -> bool:
-    return isinstance(data, pd.DataFrame | pd.Series) or hasattr(data, "__arrow_c_stream__")
+    is_lazy = hasattr(data, "collect_schema")  # a query of Polars
+    return isinstance(data, pd.DataFrame | pd.Series) or is_lazy or hasattr(data, "__arrow_c_stream__")
 
 
 def _paths(data: Any) -> list[str | os.PathLike[str]]:

@@ -19,6 +19,7 @@ _MISSING = (
 _CURRENCY = "[$€£¥₹₩₽\uf780\uf7a3\uf7a5]|USDT?|EUR|GBP|JPY|CHF|INR|CAD|AUD|CNY|HKD"
 _SPACES = " '’\u00a0\u202f\u2009\uf7a0"  # noqa: RUF001
 _UNIT = rf"^(?:{_CURRENCY})[{_SPACES}]?|[{_SPACES}]?(?:{_CURRENCY})$"
+_MINUS = "\u2212"
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _ANY_NUMBER = re.compile(rf"[-+]?[.,]?\d+(?:[.,{_SPACES}]\d{{2,3}})*?(?:[.,]\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
 _IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
@@ -31,6 +32,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under some convention."""
+    cell = cell.removesuffix("%").rstrip().replace(_MINUS, "-")
     if len(cell) > 60 or _DOTTED_DATE.fullmatch(cell):
         return False
     return bool(_ANY_NUMBER.fullmatch(cell) or _ANY_NUMBER.fullmatch(re.sub(_UNIT, "", cell)))
@@ -57,7 +59,7 @@ def decimal_marks(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:
 def to_floats(column: Array, decimal: str | None) -> tuple[Floats, Bools | None]:
     """A column's numbers, NaN where there is none, and which cells are neither a number nor empty.
 
-    With `decimal` None the mark is a point, and a comma is not trusted to group digits.
+    With `decimal` None the mark is a point, and a comma is not trusted to group digits. 5% is 0.05.
     """
     kind = column.type
     if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
@@ -69,7 +71,8 @@ def to_floats(column: Array, decimal: str | None) -> tuple[Floats, Bools | None]
         except pa.ArrowInvalid:
             pass
     missing = pc.match_substring_regex(text, f"^(?:{_MISSING})$", ignore_case=True)
-    text = pc.replace_substring_regex(text, _UNIT, "")
+    hundredths = pc.ends_with(text, "%").fill_null(False).to_numpy(zero_copy_only=False)
+    text = pc.replace_substring(pc.replace_substring_regex(text, f"{_UNIT}| ?%$", ""), _MINUS, "-")
     group = f"[{_SPACES}{ {'.': ',', ',': '.', None: ''}[decimal] }]"
     mark = re.escape(decimal or ".")
     # Groups of two are the Indian way: 1,23,456.
@@ -81,7 +84,8 @@ def to_floats(column: Array, decimal: str | None) -> tuple[Floats, Bools | None]
         text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
     valid = pc.match_substring_regex(text, f"^{_PLAIN}$")
     bad = pc.invert(pc.or_(valid, missing)).fill_null(False)
-    return _floats(pc.if_else(valid, text, None)), bad.to_numpy(zero_copy_only=False)
+    values = _floats(pc.if_else(valid, text, None))
+    return np.where(hundredths, values / 100, values), bad.to_numpy(zero_copy_only=False)
 
 
 def _floats(column: Array) -> Floats:

@@ -39,23 +39,27 @@ _DATES = (
 )
 _CLOCKS = (
     r"(?P<H>99?):(?P<M>99)(?::(?P<S>99)(?:[.,:](?P<f>9+))?)? ?(?P<half>[AP]M)?",
-    r"(?P<H>99)(?P<M>99)(?:(?P<S>99)\.?(?P<f>9+)?)?",
+    r"(?P<H>99)(?P<M>99)(?:(?P<S>99)(?:(?:\.| (?=9{7}))?(?P<f>9+)|\.)?)?",
 )
 # Only abbreviations with one meaning: CST, IST and BST have several.
-_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8}
-_HOURS |= {"PDT": -7, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9}
+ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8}
+ZONE_HOURS |= {"PDT": -7, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9}
 _OFFSET = (
-    rf" ?(?P<abbreviation>{'|'.join(_HOURS)})? ?(?:(?P<sign>[-+])(?P<oH>99?)(?::?(?P<oM>99))?)?"
+    rf" ?(?P<abbreviation>{'|'.join(ZONE_HOURS)})? ?(?:(?P<sign>[-+])(?P<oH>99?)(?::?(?P<oM>99))?)?"
     r"(?: ?\[?(?P<zone>[A-Z]+/[A-Z_/]+)\]?)?"
 )
 _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
-_FORMS = [re.compile(_WEEKDAY + date) for date in _DATES] + [
+# A month stands for its last day.
+_WHOLE_MONTHS = (r"(?P<Y>9999)[-/M](?P<m>99)", r"(?P<m>99)/(?P<Y>9999)", rf"{_NAME}[-, ]*(?P<Y>9999)")
+_FORMS = [re.compile(_WEEKDAY + date) for date in _DATES + _WHOLE_MONTHS] + [
     re.compile(rf"{_WEEKDAY}{date}(?:[TD_:-]|,? +)?{clock}{_OFFSET}") for date in _DATES for clock in _CLOCKS
 ]
 _CLOCK = re.compile(_CLOCKS[0] + _OFFSET)
+NO_DAYS = r"^0 ?(?:D|days?,? )"  # before a time of day that is written as a span
 _NUMBER = re.compile(r"(?P<whole>9{1,20})(?:[.,](?P<f>9*))?")
 _EXPONENT = re.compile(r"-?9+(?:[.,]9*)?E[-+]?9+|-9+(?:\.9*)?")
 _TO_SHAPE = bytes.maketrans(b"012345678abcdefghijklmnopqrstuvwxyz", b"999999999ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+_ASIAN_DATE = r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]"
 _LONGEST = 70
 
 Digits = NDArray[np.uint8]
@@ -80,6 +84,7 @@ class Stamps:
 
 def match_date(cell: str) -> re.Match[str] | None:
     """How a cell reads as a date, with or without a time. The match is on its shape."""
+    cell = cell if cell.isascii() else re.sub(_ASIAN_DATE, r"\1-\2-\3", cell)
     return _match(_shape(cell)) if len(cell) <= _LONGEST else None
 
 
@@ -87,9 +92,16 @@ def is_date(cell: str) -> bool:
     return match_date(cell) is not None
 
 
+def stated_offset(cell: str) -> int | None:
+    """The nanoseconds by which a stamp's text says that its clock is ahead of UTC; None for none, and for UTC."""
+    match = re.search(r":\d\d(?:\.\d+)? ?(?:GMT|UTC)?([-+])(\d\d):?(\d\d)?$", cell)
+    minutes = match and int(match[1] + "1") * (60 * int(match[2]) + int(match[3] or 0))
+    return minutes * 60 * 10**9 if minutes else None
+
+
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day alone."""
-    return bool(_CLOCK.fullmatch(_shape(cell)))
+    return bool(_CLOCK.fullmatch(_shape(re.sub(NO_DAYS, "", cell))))
 
 
 def parse(column: Array, form: StampForm) -> Stamps:
@@ -169,6 +181,8 @@ def _by_format(text: Array, form: str) -> Stamps:
 
 def _from_text(text: Array, form: StampForm) -> Stamps:
     text = pc.utf8_trim(text.fill_null(""), " \t\0\u00a0\ufeff'")
+    if len(text) and not text[len(text) // 2].as_py().isascii():
+        text = pc.replace_substring_regex(text, _ASIAN_DATE, r"\1-\2-\3")
     naive = np.ones(len(text), np.bool_)
     stamps = Stamps(np.full(len(text), BLANK), naive)
     _, bounds, content = text.buffers()
@@ -240,12 +254,14 @@ def _from_fields(digits: Digits, match: re.Match[str], day_first: bool) -> tuple
     else:
         day, month = read("d"), read("m")
     hour, minute, second = read("H"), read("M"), read("S")
+    months = (np.clip(year, FIRST_YEAR, LAST_YEAR) - FIRST_YEAR) * 12 + np.clip(month, 1, 12) - 1
+    if "d" not in groups and "a" not in groups:
+        day = _MONTH_STARTS[months + 1] - _MONTH_STARTS[months]
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (minute < 60) & (second <= 60)
     if groups.get("half"):
         valid &= hour <= 12
         hour = hour % 12 + (12 if match["half"] == "PM" else 0)
     valid &= (hour < 24) | ((hour == 24) & (minute == 0) & (second == 0))
-    months = (np.clip(year, FIRST_YEAR, LAST_YEAR) - FIRST_YEAR) * 12 + np.clip(month, 1, 12) - 1
     days = _MONTH_STARTS[months] + day - 1
     valid &= days < _MONTH_STARTS[months + 1]
     seconds = days * 86_400 + hour * 3600 + minute * 60 + second
@@ -253,7 +269,7 @@ def _from_fields(digits: Digits, match: re.Match[str], day_first: bool) -> tuple
         valid &= (read("oH") <= 14) & (read("oM") < 60)
         seconds -= (read("oH") * 3600 + read("oM") * 60) * (1 if match["sign"] == "+" else -1)
     elif groups.get("abbreviation"):
-        seconds -= _HOURS[match["abbreviation"]] * 3600
+        seconds -= ZONE_HOURS[match["abbreviation"]] * 3600
     time = np.where(valid, seconds * 10**9 + read("f"), BAD)
     time[(year < FIRST_YEAR) | (year > LAST_YEAR)] = ABSURD
     return time, not (groups.get("sign") or groups.get("abbreviation"))

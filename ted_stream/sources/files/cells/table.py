@@ -58,11 +58,19 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None  # set once known, so that the parser can convert numbers itself
     has_header = True
+    in_workbook = False
+    why_empty = "it has no rows"
 
     def __init__(self, label: str, name: str, form: str) -> None:
         self.label, self.name, self.form = label, name, form
         self.names: list[str] = []
         self.sample: list[list[str]] = []
+        self.titles: list[list[str]] = []  # the rows above the header
+        self.fractional: set[int] = (
+            set()
+        )  # columns of a type that holds fractions, even if the sample has none
+        self.symbol: str | None = None  # of all its rows, where a title or a sheet's name gives one
+        self.notes: list[str] = []
 
     def rows(self, types: Types) -> Iterator[Rows]:
         """The given columns from the top, in pieces of bounded size."""

@@ -1,7 +1,6 @@
-"""Which columns tell the time, and how they are written."""
+"""Reading a table's stamps from the columns that tell the time."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ted_stream.arrays import Bools, Ints
-from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY
 from ted_stream.sources.files.cells.numbers import to_floats
 from ted_stream.sources.files.cells.stamps import (
@@ -19,21 +17,13 @@ from ted_stream.sources.files.cells.stamps import (
     BLANK,
     EARLIEST,
     LATEST,
+    NO_DAYS,
     StampForm,
     Stamps,
-    match_date,
     parse,
 )
 from ted_stream.sources.files.cells.table import Array, Rows, Table, as_text, distinct
-from ted_stream.sources.files.detect.columns import Columns
-from ted_stream.sources.files.detect.symbols import date_in_path
-from ted_stream.sources.files.options import UNITS, ReadOptions
-from ted_stream.sources.files.read_log import ReadLog, shown
-from ted_stream.sources.files.vendors.vocabulary import TICKER_LIKE
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d(?::?\d\d)?)?")
-_COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
-_HHMMSS = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d[0-5]\d")
 _AFTER_DATE = re.compile(r"[T ]\d\d?:\d\d.*|(?<=^\d{8})\.0$")
 _LONE_GAP = 180 * DAY
 
@@ -48,7 +38,9 @@ class Clock:
     date: int | None = None
     day: str | None = None
     since_midnight: int | None = None  # nanoseconds in the unit of times of day that are counts
-    padded: bool = False  # times of day are HHMMSS, perhaps without leading zeros
+    padded: int = 0  # the digits of times of day such as HHMMSS, which may lack leading zeros
+    spans: bool = False  # times of day start with "0 days"
+    months: bool = False  # stamps are months such as 202403
     near_zero: bool = False  # the stamps start at 0, as simulated ones may, so January 1970 is no fault
     proven: bool = False  # the table's own dates show whether the day comes first
     unsettled: str | None = None  # a date whose day and month could be either way round
@@ -70,7 +62,9 @@ class Clock:
         time = stamps.time
         if len(time) and (time.min() < 2 * DAY or time.max() >= min(LATEST, time.min() + _LONE_GAP)):
             # A stamp that was never set shows as the start of 1970, in one zone or another.
-            absurd = (time < EARLIEST) | (time >= LATEST) | ((np.abs(time) < 2 * DAY) & (not self.near_zero))
+            near = time[(time > -_LONE_GAP) & (time < _LONE_GAP)]
+            meant = self.near_zero or ((near < -2 * DAY).any() and (near > 2 * DAY).any())
+            absurd = (time < EARLIEST) | (time >= LATEST) | ((np.abs(time) < 2 * DAY) & (not meant))
             time = np.where(absurd & (time > ABSURD), ABSURD, time)
             stray = _strays(time)
             # At a piece's edge, a lone stamp may have company in the next piece.
@@ -79,6 +73,11 @@ class Clock:
             stamps.time = np.where(stray, ABSURD, time)
         return stamps
 
+    def sampled(self, table: Table) -> Ints:
+        """The stamps of a table's sample, on whatever clock they are written."""
+        cells = {index: pa.array(table.sample[index], pa.string()) for index in self.columns}
+        return self._parse(Rows(cells, len(table.sample[self.time]))).time
+
     def text(self, rows: Rows, row: int) -> str:
         """A row's stamp as it is written."""
         cells = (as_text(rows.columns[index][row : row + 1])[0].as_py() or "" for index in self.columns)
@@ -86,6 +85,8 @@ class Clock:
 
     def _parse(self, rows: Rows) -> Stamps:
         times = rows.columns[self.time]
+        if self.months:
+            times = pc.replace_substring_regex(as_text(times), r"^ *(\d{4})(\d\d)(?:\.0)? *$", r"\1-\2")
         if self.date is None and self.day is None:
             return parse(times, self.form)
         dates = (
@@ -98,10 +99,9 @@ class Clock:
         if self.since_midnight:
             return self._add(dates, times, self.since_midnight)
         times = pc.utf8_trim_whitespace(as_text(times)).fill_null("")
-        stamps = parse(
-            pc.binary_join_element_wise(dates, pc.utf8_lpad(times, 6, "0") if self.padded else times, " "),
-            self.form,
-        )
+        times = pc.replace_substring_regex(times, NO_DAYS, "") if self.spans else times
+        written = pc.utf8_lpad(times, self.padded, "0") if self.padded else times
+        stamps = parse(pc.binary_join_element_wise(dates, written, " "), self.form)
         # A date without its time of day is not midnight.
         stamps.time = np.where(pc.equal(times, "").to_numpy(zero_copy_only=False), BLANK, stamps.time)
         return stamps
@@ -153,161 +153,3 @@ def _strays(time: Ints) -> Bools:
     low = max((sound[at + 1] for at in breaks if at < few), default=sound[0])
     high = min((sound[at] for at in breaks if at >= len(sound) - 1 - few), default=sound[-1])
     return np.asarray((time > ABSURD) & ((time < low) | (time > high)))
-
-
-def find_clock(columns: Columns, options: ReadOptions, read_log: ReadLog) -> Clock:
-    """Work out a table's clock from its names and its sample."""
-    time = columns.chosen(options.time_column)
-    time = _time_column(columns, options) if time is None else time
-    cells, content = columns.cells(time), columns.content(time)
-    unit = options.time_unit or columns.vendor.time_unit
-    size = DAY if unit == "excel" else UNITS.get(unit or "", 0)
-    small = content == "number" or (content == "epoch" and size > 0)
-    small = small and size * float(np.nanmedian(np.append(to_floats(pa.array(cells), ".")[0], 0))) < 2 * DAY
-    clock = Clock(time, StampForm(unit=unit, format=options.time_format))
-    if content == "clock" or small or options.date_column is not None:
-        clock = _with_dates(clock, columns, options, size if content != "clock" else 0)
-    dates = cells if clock.date is None else columns.cells(clock.date)
-    if options.time_format:
-        return clock
-    if clock.date is not None or clock.day is not None:
-        clock = replace(clock, form=replace(clock.form, compact=True))
-    elif content == "number" and unit is None:
-        hint = (
-            "excel if it counts a spreadsheet's days"
-            if cells and re.fullmatch(r"[345]\d{4}([.,]\d+)?", cells[0])
-            else "s, ms, us, ns or excel"
-        )
-        raise InputError(
-            f"{columns.table.label}: cannot tell what time {shown(cells[0])} in {columns.title(time)} is; "
-            f"give --time-unit ({hint}), and --date if it counts from midnight"
-        )
-    elif (
-        content == "epoch"
-        and all(re.fullmatch(r"\d[.,]\d{1,5}[eE]\+\d\d", cell) for cell in cells)
-        and columns.table.delimiter
-    ):
-        raise InputError(
-            f"{columns.table.label}: stamps such as {shown(cells[0])} have lost their last digits, as when a "
-            "spreadsheet saves large numbers; export the file again with that column as text"
-        )
-    elif cells and unit is None and all(map(_COMPACT.fullmatch, cells)) and _all_dates(cells):
-        clock = replace(clock, form=replace(clock.form, compact=True))
-    elif cells and unit != "excel" and all(cell.isdecimal() for cell in cells):
-        clock = replace(clock, arrow_type=pa.int64())
-    elif cells and (iso := _ISO.fullmatch(cells[len(cells) // 2])):
-        clock = replace(clock, arrow_type=pa.timestamp("ns", "UTC" if iso[1] else None))
-    from_zero = len(set(cells)) > 1 and all(cell.startswith("1970-01-") for cell in cells)
-    return _with_day_order(replace(clock, near_zero=small or from_zero), dates, columns, options, read_log)
-
-
-def _all_dates(cells: list[str]) -> bool:
-    return bool((parse(pa.array(cells), StampForm(compact=True)).time > ABSURD).all())
-
-
-def _time_column(columns: Columns, options: ReadOptions) -> int:
-    told = options.time_format is not None or options.time_unit is not None
-    named = list(columns.named("end", "start", "time", "date"))
-    everything = range(len(columns.names))
-    dated = any(columns.content(index) == "date" for index in everything)
-    for index in named:
-        content = columns.content(index)
-        may_be_ticker = dated and columns.keys[index] in TICKER_LIKE - {"time"}
-        if (
-            content in ("date", "clock", "epoch")
-            or (content == "number" and not may_be_ticker)
-            or (told and content == "text")
-        ):
-            is_split = (
-                content != "clock" and index + 1 in everything and columns.content(index + 1) == "clock"
-            )
-            return (
-                index + 1
-                if is_split and not any(re.search(r":\d*[1-9]", cell) for cell in columns.cells(index))
-                else index
-            )
-    for wanted in ("clock", "date"):
-        for index in everything:
-            if columns.content(index) == wanted:
-                return index
-    for index in everything[:2]:
-        if columns.content(index) == "epoch" or (told and not named):
-            return index
-    if named and (cells := columns.cells(named[0])):
-        raise InputError(
-            f"{columns.table.label}: cannot read {shown(cells[0])} in {columns.title(named[0])} as a time; "
-            "give its form with --time-format, or another column with --time-column"
-        )
-    raise columns.refusal("found no time stamps", "name their column with --time-column")
-
-
-def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int) -> Clock:
-    """Add the source of the date to a clock whose column may hold only times of day."""
-    dated = [index for index in columns.named("date", "time") if columns.content(index) in ("date", "epoch")]
-    dated += [index for index in range(len(columns.names)) if columns.content(index) == "date"]
-    dated += columns.named("date") if options.time_unit == "excel" else ()
-    date = columns.chosen(options.date_column)
-    if date is None and options.date is None:
-        date = next((index for index in dated if index != clock.time), None)
-    if date == clock.time:
-        return clock
-    day = None if date is not None else options.date or date_in_path(columns.table.name)
-    cells = columns.cells(clock.time)
-    is_clock = columns.content(clock.time) == "clock"
-    if date is None and day is None:
-        if is_clock:
-            raise InputError(
-                f"{columns.table.label}: {shown(cells[0])} is a time of day without a date; "
-                "give --date or --date-column, or --time-unit excel if the dates are a spreadsheet's numbers"
-            )
-        return clock
-    if is_clock or unit or options.time_format or columns.content(clock.time) not in ("number", "epoch"):
-        return replace(clock, date=date, day=day, since_midnight=unit or None)
-    # 34200 could be 03:42:00 or seconds; a leading zero or a number beyond a day's seconds settles it.
-    if all(_HHMMSS.fullmatch(cell.zfill(6)) for cell in cells) and any(
-        len(cell) == 6 or int(cell) > 86_400 for cell in cells
-    ):
-        return replace(clock, date=date, day=day, padded=True)
-    if date is None:
-        return clock
-    raise InputError(
-        f"{columns.table.label}: cannot tell what time of day {shown(cells[0])} is; give --time-unit if "
-        "it counts from midnight, or the form of date and time, a space between them, with --time-format"
-    )
-
-
-def _with_day_order(
-    clock: Clock, dates: list[str], columns: Columns, options: ReadOptions, read_log: ReadLog
-) -> Clock:
-    day_first = columns.vendor.day_first if options.day_first is None else options.day_first
-    if day_first is not None:
-        return clock.with_day_first(day_first)
-    example, match = next(
-        ((c, m) for c in dates if (m := match_date(c)) and "a" in m.groupdict()), ("", None)
-    )
-    if match is None:
-        return clock
-    verdict, matters = _day_first_in(columns.table, replace(clock, arrow_type=None))
-    if len(match["Y"]) == 2 and verdict is not False:
-        raise InputError(
-            f"{columns.table.label}: in {shown(example)} the day, the month or the year could come first; "
-            "give --day-first, --month-first or --time-format"
-        )
-    if verdict is not None:
-        return replace(clock.with_day_first(verdict), proven=True)
-    if match["mark"] == ".":
-        read_log.note("Dates written with points are read day first (--month-first).")
-        return clock.with_day_first(True)
-    return replace(clock, unsettled=example) if matters else clock
-
-
-def _day_first_in(table: Table, clock: Clock) -> tuple[bool | None, bool]:
-    """Read on until a date is possible only one way round. Also tells whether the order matters at all."""
-    matters = False
-    for rows in table.rows(clock.types):
-        by_day, by_month = (clock.with_day_first(order)._parse(rows).time for order in (True, False))
-        votes = Counter(((by_day != BAD)[(by_day == BAD) != (by_month == BAD)]).tolist())
-        if votes:
-            return bool(votes.most_common(1)[0][0]), True
-        matters |= bool((by_day != by_month).any())
-    return None, matters

@@ -10,12 +10,14 @@ from ted_stream.errors import InputError, unknown_name
 from ted_stream.sources.files.cells.numbers import is_missing, is_number
 from ted_stream.sources.files.cells.stamps import is_clock, is_date
 from ted_stream.sources.files.cells.table import Table
+from ted_stream.sources.files.formats.text import STRAY, in_code_page
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.read_log import shown, some
 from ted_stream.sources.files.vendors.catalogue import GENERIC, VENDORS, Vendor
-from ted_stream.sources.files.vendors.vocabulary import ROLES, key
+from ted_stream.sources.files.vendors.vocabulary import KNOWN, ROLES, key
 
 Content = Literal["empty", "date", "clock", "epoch", "number", "text"]
+_CODE_PAGES = ("cp1252", "gbk", "cp932", "cp1251", "cp949")
 _JUDGED = 25  # cells of a column
 
 
@@ -38,6 +40,8 @@ class Columns:
         elif not table.has_header:
             names = self.vendor.columns.split(",") if self.vendor.columns else self._names_by_content()
         self.names = (names + [""] * len(table.names))[: len(table.names)]
+        if any(map(STRAY.search, self.names)):
+            self.names = _in_code_page(self.names)
         self.keys = [key(name) for name in self.names]
         self._places: dict[str, list[int]] = {}
         for index, each in enumerate(self.keys):
@@ -51,15 +55,18 @@ class Columns:
         """The column that the user means, by name or by position from 1."""
         if name is None:
             return None
-        name = str(name)
+        if (index := self.find(str(name))) is not None:
+            return index
+        known = [self.title(index) for index in range(len(self.names))]
+        raise InputError(f"{self.table.label}: {unknown_name('column', str(name), known)}")
+
+    def find(self, name: str) -> int | None:
+        """As `chosen`, but the table need not have the column."""
         if name in self.names:
             return self.names.index(name)
         if key(name) and key(name) in self.keys:
             return self.keys.index(key(name))
-        if name.isdecimal() and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
-        known = [self.title(index) for index in range(len(self.names))]
-        raise InputError(f"{self.table.label}: {unknown_name('column', name, known)}")
+        return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= len(self.names) else None
 
     def _cells(self, index: int) -> list[str]:
         """The column's sample, without empty cells."""
@@ -80,6 +87,8 @@ class Columns:
             seen = f"its columns are {some(map(self.title, range(len(self.names))), 12)}"
         else:
             seen = f"it has no header, and starts {some((column[0] for column in self.table.sample), 12)}"
+        if any(map(STRAY.search, self.names)):
+            advice = f"the header is not UTF-8, so give its code page with --encoding, or {advice}"
         return InputError(f"{self.table.label}: {problem} ({seen}); {advice}")
 
     def _content(self, index: int) -> Content:
@@ -128,6 +137,13 @@ class Columns:
         )
 
 
+def _in_code_page(names: list[str]) -> list[str]:
+    """A header that is not UTF-8, in the code page that makes the most known names of it."""
+    readings = [[in_code_page(name, page) for name in names] for page in _CODE_PAGES]
+    best = max([names, *readings], key=lambda each: sum(key(name) in KNOWN for name in each))
+    return [new if key(new) in KNOWN else old for old, new in zip(names, best, strict=True)]
+
+
 def _cell_content(cell: str) -> Content:
     if is_number(cell):
         return (
@@ -145,17 +161,20 @@ def _vendor(table: Table, options: ReadOptions) -> Vendor:
     # Several rows, since one may have a hole; a spreadsheet may have changed how numbers are written.
     heads = list(zip(*table.sample[:30], strict=True))[:5]
     rows = [",".join(cell.replace(",", ".").removesuffix(".0") for cell in row).rstrip(",") for row in heads]
+    above = "\n".join(",".join(row) for row in [*table.titles, table.names])
     told = options.vendor is not None
     candidates = [vendor for vendor in VENDORS if vendor.name == options.vendor or not told]
     for vendor in candidates:
         header_fits = bool(vendor.header) == table.has_header and set(vendor.header) <= set(keys)
         row_fits = vendor.row is None or any(re.fullmatch(vendor.row, row, re.IGNORECASE) for row in rows)
         file_fits = told or vendor.file is None or re.search(vendor.file, table.name, re.IGNORECASE)
-        if header_fits and row_fits and file_fits:
+        if told and vendor.no_prices and vendor.file:
+            continue
+        if header_fits and row_fits and file_fits and (vendor.text is None or re.search(vendor.text, above)):
             return vendor
     if told and not table.has_header and options.columns is None:
         raise InputError(
             f"{table.label}: the row {shown(rows[0])} fits no layout of {options.vendor}; "
             "name its columns with --columns"
         )
-    return candidates[0] if told else GENERIC
+    return next(each for each in candidates if not each.no_prices) if told else GENERIC

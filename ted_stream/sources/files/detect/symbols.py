@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import PurePosixPath
@@ -19,6 +19,7 @@ from ted_stream.sources.files.formats.inputs import PACKED, TABULAR
 from ted_stream.sources.files.formats.text import STRAY, as_western
 from ted_stream.sources.files.read_log import ReadLog, shown, some
 from ted_stream.sources.files.vendors.catalogue import Vendor
+from ted_stream.sources.files.vendors.vocabulary import DECORATED
 
 MAX_SYMBOL_LENGTH = 200
 
@@ -71,6 +72,15 @@ def _stem_without_details(stem: str, folder: str) -> str:
     return (kept + _DETAIL.sub("", stem[len(kept) :])).strip("-_ .,")
 
 
+def better_name(symbol: str, bars: bool) -> str | None:
+    """The ticker within a path's symbol, where a vendor has dressed it up."""
+    # The number after a ticker is the minutes of a bar.
+    for pattern in (*DECORATED, *([r"([A-Z][A-Z0-9.]*)_(?:1|5|15|30|60|240|720|1440)"] if bars else ())):
+        if match := re.fullmatch(pattern, symbol):
+            return match[1].upper() if symbol.islower() else match[1]
+    return None
+
+
 def date_in_path(name: str) -> str | None:
     """The last date that a path spells out, year first."""
     for part in reversed(PurePosixPath(name).parts):
@@ -101,6 +111,9 @@ class Symbols:
         self._numbers: dict[tuple[str, bool], int] = {}
         self._spellings: tuple[dict[str, int], dict[str, int]] = ({}, {})
         self._columns: set[str] = set()
+        self._better: dict[str, str] = {}
+        self._other_names: dict[str, set[str]] = defaultdict(set)  # by folded symbol
+        self.aliases: dict[str, str] = {}  # another name: the symbol that it selects
         self.seen = np.zeros(0, np.bool_)  # by number: has it a tick, or a column of its own?
         self.wanted = np.zeros(0, np.bool_)
 
@@ -126,6 +139,16 @@ class Symbols:
             self.wanted = np.append(self.wanted, wanted)
         return np.array([known[text] for text in texts], np.int32)
 
+    def also_called(self, symbol: str, other: str, *, better: bool = False) -> None:
+        """Let another name select a symbol. A better one replaces it, if it is no other symbol's."""
+        self._other_names[_folded(symbol)].add(other)
+        if better:
+            self._better[symbol] = other
+
+    def names(self) -> list[str]:
+        """By number."""
+        return [name for name, _ in self._numbers]
+
     def columns(self, names: list[str], label: str) -> NDArray[np.int32]:
         """Numbers for the columns of a wide table."""
         numbers = self.numbers(names, False, label)
@@ -144,6 +167,7 @@ class Symbols:
         """The symbols in alphabetical order, and each number's place among them, or -1 if it is left out."""
         entries = {entry: number for entry, number in self._numbers.items() if self.seen[number]}
         spelling = self._spelling({name for name, _ in entries}, keep_case)
+        spelling = self._with_better_names(spelling)
         symbols = tuple(sorted(set(spelling.values())))
         traded = {spelling[name] for name, quotes in entries if not quotes}
         positions = {name: position for position, name in enumerate(symbols)}
@@ -162,7 +186,26 @@ class Symbols:
 
     def covers(self, name: str) -> bool:
         """Whether this symbol's ticks were kept."""
-        return self._only is None or _folded(name) in self._only
+        names = (name, *self._other_names.get(_folded(name), ()))
+        return self._only is None or any(_folded(each) in self._only for each in names)
+
+    def _with_better_names(self, spelling: dict[str, str]) -> dict[str, str]:
+        """Also fills `aliases`."""
+        symbols = set(spelling.values())
+        better = {old: new for old, new in self._better.items() if old in symbols}
+        # The 1 of FUND_1 tells it from FUND_2.
+        stems = Counter(re.sub(r"_\d+$", "", name) for name in symbols)
+        taken = Counter(map(_folded, (*symbols, *better.values())))
+        better = {old: new for old, new in better.items() if taken[_folded(new)] == 1 and stems[new] <= 1}
+        final = {name: better.get(symbol, symbol) for name, symbol in spelling.items()}
+        claims = defaultdict(set)
+        for name, symbol in final.items():
+            for other in (name, *self._other_names.get(_folded(name), ())):
+                claims[other].add(symbol)
+        self.aliases = {other: min(found) for other, found in claims.items() if len(found) == 1}
+        for old, new in better.items():
+            self._other_names[_folded(new)] |= {old, *self._other_names[_folded(old)]}
+        return final
 
     def _spelling(self, names: set[str], keep_case: bool) -> dict[str, str]:
         """Join SPY, spy and Spy. Exchanges mark preferred shares by a small letter, so TpC is not TPC."""

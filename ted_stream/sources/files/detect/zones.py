@@ -1,16 +1,20 @@
 """Wall-clock stamps to UTC."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ted_stream.arrays import Bools, Ints
 from ted_stream.errors import InputError
-from ted_stream.market.durations import DAY, HOUR, MINUTE
-from ted_stream.sources.files.cells.stamps import ABSURD
+from ted_stream.market.durations import DAY, HOUR, MINUTE, SECOND
+from ted_stream.sources.files.cells.numbers import is_missing
+from ted_stream.sources.files.cells.stamps import ABSURD, ZONE_HOURS
 from ted_stream.sources.files.cells.table import Table
 from ted_stream.sources.files.detect.clock import Clock
+from ted_stream.sources.files.options import zone_name
 from ted_stream.sources.files.read_log import ReadLog
 
 _QUARTER = 15 * MINUTE  # clocks change on a quarter of an hour
@@ -34,6 +38,38 @@ def offsets(local: Ints, zone: str) -> tuple[Ints, Ints]:
     )
     each = first[codes]
     return each, each if np.array_equal(first, second) else second[codes]
+
+
+def by_own_offsets(
+    local: Ints, naive: Bools | bool, texts: list[str], codes: NDArray[np.int32]
+) -> tuple[Ints, Bools]:
+    """Naive stamps to UTC by each row's own offset or zone, `texts[codes]`. Also which are still naive."""
+    time, left = local.copy(), np.broadcast_to(naive, local.shape).copy()
+    for code, text in enumerate(map(str.strip, texts)):
+        rows = np.flatnonzero(left & (codes == code))
+        if not len(rows) or is_missing(text):
+            continue
+        if (offset := _offset(text)) is None:
+            shifts = offsets(local[rows], zone_name(text))[0]
+            rows = rows[shifts != _NEVER]
+            time[rows] -= shifts[shifts != _NEVER]
+        else:
+            time[rows] -= offset
+        left[rows] = False
+    return time, left
+
+
+def _offset(text: str) -> int | None:
+    """Nanoseconds in -4, +5.5, +05:30, -0400, -240 (minutes), 19800 (seconds) or EST. None for a zone's name."""
+    if text.upper() in ZONE_HOURS:
+        return ZONE_HOURS[text.upper()] * HOUR
+    if match := re.fullmatch(r"(?:UTC|GMT)?([-+]?)(?:(\d\d?):(\d\d)|(0\d|1[0-4])([034][05]))", text):
+        hours, minutes = (int(each) for each in match.groups()[1:] if each)
+        return (hours * HOUR + minutes * MINUTE) * (-1 if match[1] == "-" else 1)
+    if not (match := re.fullmatch(r"(?:UTC|GMT)?([-+]?\d+(?:\.\d+)?)", text)):
+        return None
+    count = float(match[1])
+    return round(count * (HOUR if abs(count) <= 14 else MINUTE if abs(count) <= 840 else SECOND))
 
 
 class Localiser:

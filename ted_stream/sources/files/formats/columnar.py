@@ -35,6 +35,8 @@ _BI5_LIMIT = 1 << 27  # bytes of one hour's ticks
 class _Typed(Table):
     def _describe(self, names: Iterable[object], columns: Iterable[Array]) -> None:
         self.names = [str(name).strip() for name in names]
+        columns = list(columns)
+        self.fractional = {at for at, column in enumerate(columns) if pa.types.is_floating(column.type)}
         heads = (as_text(whole(column[: sample_size(len(self.names))])) for column in columns)
         self.sample = [[(cell or "").strip() for cell in head.to_pylist()] for head in heads]
 
@@ -128,7 +130,7 @@ def frame_table(frame: Any) -> Table:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("price" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
-        table = pa.table(frame)
+        table = pa.table(frame if hasattr(frame, "__arrow_c_stream__") else frame.collect())
         return MemoryTable("the frame", "", "frame", table.column_names, table.columns)
     named: list[tuple[object, Any]] = []
     index = frame.index
@@ -146,7 +148,11 @@ def frame_table(frame: Any) -> Table:
 
 def _from_pandas(values: Any) -> Array:
     if isinstance(values.dtype, pd.PeriodDtype):
-        values = (pd.PeriodIndex(values) + 1).to_timestamp()  # its end
+        periods = pd.PeriodIndex(values)
+        ends = (periods + 1).to_timestamp()
+        # A day or more stands under its last date, like any close.
+        whole_days = (ends - periods.to_timestamp()).min() >= pd.Timedelta(days=1)
+        values = periods.to_timestamp(how="end").normalize() if whole_days else ends
     try:
         # Arrow would move Python stamps of mixed zones into the first one's, and drop their nanoseconds.
         if values.dtype != object or pd.api.types.infer_dtype(values) != "datetime":

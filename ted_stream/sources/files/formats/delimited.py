@@ -17,6 +17,7 @@ from ted_stream.sources.files.formats.text import TextFile, decode
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.read_log import shown
 
+_NEXT_SECTION = re.compile(rb'(?m)^[ \t"]*[A-Za-z]')
 _FORMS = {",": "CSV", ";": "CSV with semicolons", "\t": "CSV with tabs", " ": "CSV with spaces"}
 
 
@@ -47,6 +48,13 @@ class DelimitedTable(Table):
         self.names = heading.names or [""] * len(heading.rows[0])
         self.sample = [list(column) for column in zip(*heading.rows, strict=True)]
         self._skip = (options.skip_rows or 0) + heading.start
+        self.titles = heading.titles
+        self._until = None
+        if heading.sectioned:
+            self._until = _NEXT_SECTION
+            self.notes.append(
+                "Of a file with a title and a table of dates, only the first table is read (--skip-rows)."
+            )
 
     def rows(self, types: Types) -> Iterator[Rows]:
         texts = {index: CODED if kind == CODED else pa.string() for index, kind in types.items()}
@@ -60,7 +68,7 @@ class DelimitedTable(Table):
                     rows = self._by_arrow(data, lines, texts)
             return rows or self._by_python(decode(data), types)
 
-        return self._file.pieces(self._skip, parse)
+        return self._file.pieces(self._skip, parse, self._until)
 
     def _by_arrow(self, data: bytes, lines: int, types: Types) -> Rows | None:
         if b' "' in data and f'{self.delimiter} "'.encode() in data:

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from ted_stream.sources.files.cells.numbers import NINES, is_missing, is_number
 from ted_stream.sources.files.cells.stamps import is_clock, is_date
 from ted_stream.sources.files.cells.table import sample_size
-from ted_stream.sources.files.vendors.vocabulary import BAR_FIELDS, KNOWN, ROLES, key
+from ted_stream.sources.files.vendors.vocabulary import BAR_FIELDS, KNOWN, ROLE_OF, ROLES, key
 
 _DELIMITERS = "\t;|,"
 _TRIAL_LINES = 100
+_PRICE_FIELDS = {name for role in ("close", "price", "bid", "ask") for name in ROLES[role] if len(name) > 2}
 _STAMP, _NUMBER, _TEXT, _BLANK = "SNT "
 
 
@@ -22,6 +23,8 @@ class Heading:
     names: list[str] | None  # None: there is no header
     start: int  # lines above the data
     rows: list[list[str]]  # a sample, all of one width
+    titles: list[list[str]]  # the rows above the header
+    sectioned: bool  # the next title ends the table, as in Ken French's files
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -51,12 +54,16 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
             break
     if not valued:
         return None
+    if (section := _first_section(rows)) is not None:
+        line, end = section
+        return Heading(delimiter, rows[line], line + 1, rows[line + 1 : end], rows[:line], True)
     width = Counter(map(len, valued[len(valued) // 3 :])).most_common(1)[0][0]
     usual = _usual_kinds([kind for kind in valued if len(kind) == width])
     lead = usual.index(_STAMP if _STAMP in usual else _NUMBER)
     is_data = [kind[lead : lead + 1] == usual[lead] for kind in kinds]
     first = next(line for line, kind in enumerate(kinds) if is_data[line] and kind in valued)
     names, start = _header(rows[:first], kinds[:first], usual)
+    titles = [row for row in rows[: max(start - 1, 0)] if any(row)]
     if names is not None and rows[first:]:
         names, width = _fit(names, width, usual)
     sample = [
@@ -64,7 +71,23 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
         for row, data in zip(rows[start:], is_data[start:], strict=True)
         if data and not any(row[width:]) and len(row) >= len(usual.rstrip())
     ]
-    return Heading(delimiter, names, start, sample or [(rows[first] + [""] * width)[:width]])
+    return Heading(delimiter, names, start, sample or [(rows[first] + [""] * width)[:width]], titles, False)
+
+
+def _first_section(rows: list[list[str]]) -> tuple[int, int] | None:
+    """The header's line and the end of its rows, for a titled table of dates such as 192607 or 19260701."""
+
+    def is_dated(row: list[str]) -> bool:
+        return len(row) > 1 and bool(re.fullmatch(r"(?:19|20)\d\d[01]\d(?:[0-3]\d)?", row[0]))
+
+    first = next((line for line, row in enumerate(rows) if is_dated(row)), 0)
+    header = rows[first - 1]
+    if first < 2 or header[:1] != [""] or len(header) != len(rows[first]) or not any(header):
+        return None
+    if not any(" " in row[0] for row in rows[: first - 1] if row):
+        return None
+    others = (at for at in range(first, len(rows)) if not is_dated(rows[at]) or len(rows[at]) != len(header))
+    return first - 1, next(others, len(rows))
 
 
 def _kind(cell: str) -> str:
@@ -113,7 +136,9 @@ def _usual_kinds(rows: list[str]) -> str:
 def _header(rows: list[list[str]], kinds: list[str], usual: str) -> tuple[list[str] | None, int]:
     """Among the lines above the data, the column names and the line after them."""
     for line in reversed(range(len(rows) - 1)):
-        if names := _paired(rows[line], rows[line + 1]):
+        # A row of the fields' descriptions may stand between the two.
+        uppers = (rows[above] for above in (line, line - 1) if above >= 0)
+        if names := next(filter(None, (_paired(upper, rows[line + 1]) for upper in uppers)), None):
             below = rows[line + 2 : line + 3]
             if below and _TEXT in kinds[line + 2][:1] and not any(below[0][1:]):
                 return [below[0][0], *names], line + 3
@@ -139,9 +164,16 @@ def _paired(upper: list[str], lower: list[str]) -> list[str] | None:
         return None
     for fields, symbols in ((upper, lower), (lower, upper)):
         keys = [key(cell) for cell in fields[1:] if cell]
-        closes = sum(each in ROLES["close"] and len(each) > 1 for each in keys)
+        closes = sum(each in _PRICE_FIELDS for each in keys)
         labelled = key(symbols[0]).removesuffix("s") in ROLES["symbol"]
-        mostly_fields = 2 * sum(each in BAR_FIELDS for each in keys) > len(keys)
+        mostly_fields = 2 * sum(each in BAR_FIELDS | _PRICE_FIELDS for each in keys) > len(keys)
+        named = [key(cell) for cell in symbols[1:] if cell]
+        if 2 * sum(each in KNOWN and len(each) > 4 for each in named) > len(named) or (
+            len(named) > 1 and len(set(named)) == 1 and len(set(keys)) < len(keys)
+        ):
+            continue  # descriptions or units, not symbols
+        if any(ROLE_OF.get(each) in ("date", "time") and len(each) > 2 for each in keys):
+            continue  # blocks side by side, each with its dates
         if closes and mostly_fields and any(symbols[1:]) and (labelled or len(set(keys)) < len(keys)):
             # A spreadsheet writes a name once over the columns that share it.
             spread = list(upper)

@@ -28,7 +28,7 @@ MAX_EXPANSION = 300
 EXPANSION_ALLOWANCE = 32 << 20
 
 PACKED = r"\.(?:gz|gzip|zst|zstd|bz2|xz|zip)"
-TABULAR = r"\.(?:csv|tsv|txt|dat|parquet|pq|parq|feather|arrow|ipc|jsonl|ndjson|bi5)"
+TABULAR = r"\.(?:xlsx|xlsm|xlsb|xls|ods|csv|tsv|txt|dat|parquet|pq|parq|feather|arrow|ipc|jsonl|ndjson|bi5)"
 _DATA_FILE = re.compile(rf"(?:{TABULAR}|{PACKED})$", re.IGNORECASE)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 _UNPACKERS: dict[bytes, Any] = {
@@ -229,15 +229,11 @@ def _members(path: Path, scratch: Scratch, read_log: ReadLog) -> list[Input]:
             if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
                 return [Input(label, name, path, path.stat().st_size)]
         listed = scratch.archive.open(path)[1].infolist()
-    if any(member.filename in ("[Content_Types].xml", "mimetype") for member in listed):
-        raise InputError(f"{label} is a spreadsheet or a document; save it as CSV")
+    if is_document(listed):
+        return [Input(label, name, path, path.stat().st_size)]
     members = {each.filename: each for each in listed if not each.is_dir() and not _is_hidden(each.filename)}
     wanted = members if len(members) == 1 else _price_files(list(members), label, read_log)
-    unpacked = sum(members[each].file_size for each in wanted)
-    if unpacked > EXPANSION_ALLOWANCE + MAX_EXPANSION * path.stat().st_size:
-        raise InputError(
-            f"{label} unpacks to over {MAX_EXPANSION} times its size; if it is sound, unzip it first"
-        )
+    check_expansion([members[each] for each in wanted], path, label)
     return [
         Input(
             f"{label}:{each}",
@@ -249,6 +245,18 @@ def _members(path: Path, scratch: Scratch, read_log: ReadLog) -> list[Input]:
         )
         for each in sorted(wanted)
     ]
+
+
+def is_document(members: list[zipfile.ZipInfo]) -> bool:
+    """Whether a zip archive is a file of an office program."""
+    return any(member.filename in ("[Content_Types].xml", "mimetype") for member in members)
+
+
+def check_expansion(members: list[zipfile.ZipInfo], path: Path, label: str) -> None:
+    if sum(each.file_size for each in members) > EXPANSION_ALLOWANCE + MAX_EXPANSION * path.stat().st_size:
+        raise InputError(
+            f"{label} unpacks to over {MAX_EXPANSION} times its size; if it is sound, unzip it first"
+        )
 
 
 def _unpacker(start: bytes) -> Any:

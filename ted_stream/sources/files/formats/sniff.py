@@ -7,12 +7,11 @@ from ted_stream.sources.files.formats.delimited import DelimitedTable
 from ted_stream.sources.files.formats.inputs import Input, Scratch
 from ted_stream.sources.files.formats.jsonl import JsonTable
 from ted_stream.sources.files.formats.text import TextFile
+from ted_stream.sources.files.formats.workbook import workbook_tables
 from ted_stream.sources.files.options import ReadOptions
 
 # (position, bytes): what the file is, and what to do about it.
 _REFUSED = {
-    (0, b"\xd0\xcf\x11\xe0"): "an Excel workbook; save it as CSV",
-    (0, b"PK\x03\x04"): "an archive within an archive; unpack it first",
     (0, b"7z\xbc\xaf"): "a 7-Zip archive; unpack it first",
     (0, b"Rar!"): "a RAR archive; unpack it first",
     (257, b"ustar"): "a tar archive; unpack it first",
@@ -30,12 +29,18 @@ _REFUSED = {
 }
 
 
-def open_table(source: Input, options: ReadOptions, scratch: Scratch) -> Table:
-    """An input's table. It has no sample if it has no rows."""
+def open_tables(source: Input, options: ReadOptions, scratch: Scratch) -> list[Table]:
+    """An input's tables. One without rows has no sample."""
     if source.name.lower().endswith(".bi5"):
-        return bi5_table(source)
+        return [bi5_table(source)]
     with source.open() as content:
         start = content.read(1024)
+    if start.startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04")):
+        return workbook_tables(source, options, scratch)
+    return [_table(source, start, options, scratch)]
+
+
+def _table(source: Input, start: bytes, options: ReadOptions, scratch: Scratch) -> Table:
     if start.startswith(b"PAR1"):
         return ParquetTable(source, source.plain_file(scratch))
     if start.startswith((b"ARROW1", b"\xff\xff\xff\xff")):

@@ -37,6 +37,12 @@ def decode(data: bytes) -> str:
         return data.decode(errors="surrogateescape").translate(_TO_PRIVATE)
 
 
+def in_code_page(text: str, encoding: str) -> str:
+    """Read a text that has stray bytes again, in a code page."""
+    data = b"".join(bytes([ord(each) - _STRAY_BASE]) if STRAY.match(each) else each.encode() for each in text)
+    return data.decode(encoding, "replace")
+
+
 def as_western(text: str) -> str:
     """Read a text's stray bytes as the Western Windows code page."""
     return text.translate(_TO_WESTERN)
@@ -62,7 +68,7 @@ class TextFile:
             and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 2 + len(start) / 50
         ):
             raise InputError(
-                f"{source.label} is not CSV, JSON Lines, Parquet or Feather: it holds binary data"
+                f"{source.label} is not CSV, JSON Lines, Parquet, Feather or a workbook: it holds binary data"
             )
 
     def head(self, skip: int = 0) -> list[str]:
@@ -98,8 +104,18 @@ class TextFile:
             if rest and not skip:
                 yield Block(rest, 1.0)
 
-    def pieces(self, skip: int, parse: Callable[[bytes, int], Rows]) -> Iterator[Rows]:
-        """Each block as `parse(block, its number of lines)` makes it, on several threads."""
+    def pieces(
+        self, skip: int, parse: Callable[[bytes, int], Rows], until: re.Pattern[bytes] | None = None
+    ) -> Iterator[Rows]:
+        """Each block as `parse(block, its number of lines)` makes it, on several threads, up to `until`."""
+
+        def blocks() -> Iterator[Block]:
+            for block in self.blocks(skip, BLOCK):
+                if until and (end := until.search(data := unix_lines(block.data))):
+                    if end.start():
+                        yield Block(data[: end.start()], 1.0)
+                    return
+                yield block
 
         def work(block: Block) -> Rows:
             data = unix_lines(block.data)
@@ -111,7 +127,7 @@ class TextFile:
 
         threads = reading_threads() if self.source.size > BLOCK else 1
         first = skip + 1
-        for rows in in_order(work, self.blocks(skip, BLOCK), threads if threads > 1 else 0):
+        for rows in in_order(work, blocks(), threads if threads > 1 else 0):
             rows.first = first
             first += rows.lines
             yield rows

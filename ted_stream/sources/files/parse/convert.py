@@ -1,7 +1,8 @@
 """A table's rows to ticks, in file order."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +17,8 @@ from ted_stream.sources.files.cells.stamps import ABSURD, BAD, BLANK
 from ted_stream.sources.files.cells.table import Rows, as_text, distinct
 from ted_stream.sources.files.detect.plan import Plan
 from ted_stream.sources.files.detect.symbols import Symbols
-from ted_stream.sources.files.detect.zones import Localiser
-from ted_stream.sources.files.options import ReadOptions, zone_name
+from ted_stream.sources.files.detect.zones import Localiser, by_own_offsets
+from ted_stream.sources.files.options import zone_name
 from ted_stream.sources.files.read_log import ReadLog, shown
 from ted_stream.sources.files.vendors.vocabulary import key
 
@@ -28,7 +29,11 @@ REMARKS = "lines of mere text"
 class Converter:
     """Reads one table by its plan. Ticks carry the numbers of `symbols`; bars keep their own stamps."""
 
-    def __init__(self, plan: Plan, options: ReadOptions, symbols: Symbols, read_log: ReadLog) -> None:
+    def __init__(self, plan: Plan, symbols: Symbols, read_log: ReadLog, labels: Sequence[int] = ()) -> None:
+        """`labels` are further columns to read; `rows` then holds them for the latest ticks."""
+        options = plan.options
+        self._types = dict.fromkeys(labels, pa.string()) | plan.types
+        self._labelled, self.rows = bool(labels), Rows({}, 0)
         self._plan, self._layout, self._table = plan, plan.layout, plan.table
         self._options, self._symbols, self._read_log = options, symbols, read_log
         self._localiser = Localiser(options.ambiguous, read_log)
@@ -41,9 +46,9 @@ class Converter:
     def __iter__(self) -> Iterator[TickBatch]:
         wide = list(self._layout.wide.values())
         numbers = self._symbols.columns(wide, self._table.label) if wide else None
-        for piece in self._table.rows(self._plan.types):
+        for piece in self._table.rows(self._types):
             self.fraction = piece.fraction
-            rows, time = self._timed(self._whole_lines(piece))
+            rows, time = self._filtered(*self._timed(self._whole_lines(piece)))
             if rows.size:
                 ticks = self._long(rows, time) if numbers is None else self._wide(rows, time, numbers)
                 if len(ticks):
@@ -93,6 +98,11 @@ class Converter:
                 naive if isinstance(naive, bool) else naive[sound],
             )
         stated = self._stated_zone(stamps.zone)
+        if self._plan.offset is not None and rows.size and np.any(naive):
+            time, naive = by_own_offsets(time, naive, *distinct(rows.columns[self._plan.offset]))
+            self._read_log.note(
+                f"Stamps are local times, placed by {shown(self._plan.columns.title(self._plan.offset))}."
+            )
         if not rows.size or not np.any(naive):
             self.zone = self.zone or stated
             return rows, time
@@ -165,15 +175,26 @@ class Converter:
         values, bad = to_floats(rows.columns[index], self._layout.decimal)
         for row in () if bad is None else np.flatnonzero(bad).tolist():
             cell = as_text(rows.columns[index][row : row + 1])[0].as_py()
+            if self._layout.returns and len(cell) == 1:
+                continue  # a letter for the reason why the return is missing
             why = f"has {shown(cell)} in {self._plan.columns.title(index)} where a number is expected"
             advice = "--decimal sets the decimal mark, and " if re.search(r"\d[.,]\d", cell) else ""
             self._fault(rows, rows.offset(row), why, advice, "unreadable prices")
         if (code := self._plan.columns.vendor.no_price) is not None:
             values = np.where(values == code, np.nan, values)
+        values = np.abs(values) if self._plan.unsigned else values
         return values if self._layout.scale == 1 else values / self._layout.scale, bad
 
     def _wide(self, rows: Rows, time: Ints, numbers: NDArray[np.int32]) -> TickBatch:
-        prices = np.stack([self._numbers(rows, index)[0] for index in self._layout.wide]).T
+        layout = self._layout
+        prices = np.stack(
+            [
+                self._mid_prices(rows, [index, layout.asks[index]])
+                if index in layout.asks
+                else self._numbers(rows, index)[0]
+                for index in layout.wide
+            ]
+        ).T
         self._read_log.drop("infinite prices", np.count_nonzero(np.isinf(prices)))
         present = np.isfinite(prices)
         return TickBatch(
@@ -182,16 +203,20 @@ class Converter:
             prices[present],
         )
 
-    def _long(self, rows: Rows, time: Ints) -> TickBatch:
-        for rule in self._plan.filters:
-            texts, codes = distinct(rows.columns[rule.column])
-            dropped = np.array([rule.drops(text.strip()) for text in texts], np.bool_)[codes]
+    def _filtered(self, rows: Rows, time: Ints) -> tuple[Rows, Ints]:
+        for rule in self._plan.filters if rows.size else ():
+            texts, codes = zip(*(distinct(rows.columns[index]) for index in rule.columns), strict=True)
+            verdicts = np.array([rule.drops(*map(str.strip, cells)) for cells in product(*texts)], np.bool_)
+            dropped = verdicts.reshape([len(each) for each in texts])[codes]
             if dropped.any():
                 self._read_log.drop(rule.kind, np.count_nonzero(dropped))
                 rows, time = rows.where(~dropped), time[~dropped]
+        return rows, time
+
+    def _long(self, rows: Rows, time: Ints) -> TickBatch:
         symbol = self._symbol_numbers(rows)
         if self._layout.price is None:
-            price = self._mid_prices(rows)
+            price = self._mid_prices(rows, self._layout.prices)
             sound = np.isfinite(price)
         else:
             price, bad = self._numbers(rows, self._layout.price)
@@ -201,22 +226,22 @@ class Converter:
         if rows.size and symbol.min() < 0:
             self._read_log.drop("rows without a symbol", np.count_nonzero(sound & (symbol == -1)))
             sound &= symbol >= 0
-        return (
-            TickBatch(time, symbol, price)
-            if sound.all()
-            else TickBatch(time[sound], symbol[sound], price[sound])
-        )
+        self.rows = rows
+        if sound.all():
+            return TickBatch(time, symbol, price)
+        self.rows = rows.where(sound) if self._labelled else rows
+        return TickBatch(time[sound], symbol[sound], price[sound])
 
     def _symbol_numbers(self, rows: Rows) -> NDArray[np.int32]:
         layout, label = self._layout, self._table.label
-        if layout.symbol is None:
+        if layout.symbol is None and not layout.suffixes:
             [number] = self._symbols.numbers([layout.name or ""], self._quotes, label)
             if number < 0:
                 raise InputError(f"{label}: its name gives no usable symbol; give --symbol-pattern")
             return np.full(rows.size, number, np.int32)
-        column = rows.columns[layout.symbol]
-        if layout.suffix is not None:
-            parts = (column, rows.columns[layout.suffix])
+        column = pa.repeat(layout.name, rows.size) if layout.symbol is None else rows.columns[layout.symbol]
+        for index in layout.suffixes:
+            parts = (column, rows.columns[index])
             root, suffix = (pc.utf8_trim(as_text(part), " \t\0").fill_null("") for part in parts)
             plain = pc.or_(pc.is_in(suffix, pa.array(["", "NA", "None", "nan"])), pc.equal(root, ""))
             column = pc.if_else(plain, root, pc.binary_join_element_wise(root, suffix, "."))
@@ -228,8 +253,8 @@ class Converter:
             self._fault(rows, rows.offset(row), why)
         return symbol
 
-    def _mid_prices(self, rows: Rows) -> Floats:
-        sides = np.stack([self._numbers(rows, index)[0] for index in self._layout.prices])
+    def _mid_prices(self, rows: Rows, columns: list[int]) -> Floats:
+        sides = np.stack([self._numbers(rows, index)[0] for index in columns])
         quoted = np.isfinite(sides) & (sides > 0)
         if self._plan.columns.vendor.carry_quotes and self._layout.symbol is None and rows.size:
             latest = np.maximum.accumulate(np.where(quoted, np.arange(rows.size), -1), axis=1)
@@ -238,7 +263,8 @@ class Converter:
         bid, ask = sides
         two_sided = quoted.all(axis=0)
         crossed = two_sided & (bid > ask)
-        self._read_log.drop("one-sided quotes", np.count_nonzero(~two_sided))
+        lacking = ~two_sided & quoted.any(axis=0) if self._layout.wide else ~two_sided
+        self._read_log.drop("one-sided quotes", np.count_nonzero(lacking))
         self._read_log.drop("crossed quotes", np.count_nonzero(crossed))
         with np.errstate(all="ignore"):
             return np.where(two_sided & ~crossed, (bid + ask) / 2, np.nan)

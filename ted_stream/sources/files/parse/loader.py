@@ -1,76 +1,37 @@
-"""The one pass over the input: every table is planned, converted and spooled."""
+"""The one pass over the input: every table is planned, converted and spooled, and then all is audited."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ted_stream.errors import InputError
-from ted_stream.market.durations import DAY, format_duration
+from ted_stream.errors import InputError, unknown_name
 from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.files.cells.table import Table
+from ted_stream.sources.files.detect.columns import Columns
 from ted_stream.sources.files.detect.plan import Plan, Precedents, Reading, UndecidedError, make_plan
-from ted_stream.sources.files.detect.symbols import Symbols, bar_length_in_path
+from ted_stream.sources.files.detect.symbols import Symbols
+from ted_stream.sources.files.formats.blocks import split_blocks
 from ted_stream.sources.files.options import ReadOptions
-from ted_stream.sources.files.parse.bars import are_days, bar_ends, usual_length, whole_seconds
+from ted_stream.sources.files.parse.audit import Audit, Facts
+from ted_stream.sources.files.parse.bars import Dating
 from ted_stream.sources.files.parse.convert import Converter
-from ted_stream.sources.files.parse.spool import Spool, by_time, select
+from ted_stream.sources.files.parse.days import from_walls
+from ted_stream.sources.files.parse.mend import Faults
+from ted_stream.sources.files.parse.order import Extent, RowOrder, check_overlaps
+from ted_stream.sources.files.parse.returns import Returns, Sorter
+from ted_stream.sources.files.parse.separate import label_columns
+from ted_stream.sources.files.parse.spool import Spool, select
 from ted_stream.sources.files.read_log import ReadLog, shown, some
+from ted_stream.sources.files.vendors.vocabulary import ROLE_OF, VAGUE
 
-_DISORDER = "ticks out of order, sorted into place"
+Opener = Callable[[], list[Table]]
+
 _OUTPUT_COLUMNS = ["period_start", "period_end", "target", "factor"]
-
-
-class _RowOrder:
-    """Sorts a table's pieces, counting the disorder. One that runs backwards is turned round."""
-
-    def __init__(self, read_log: ReadLog) -> None:
-        self._read_log = read_log
-        self._pieces = 0
-        self._last = 0
-        self._newest_first = False
-
-    def sort(self, ticks: TickBatch) -> tuple[TickBatch, int]:
-        """The piece in time order, and its place among the table's pieces where stamps tie."""
-        back = _steps_back(ticks)
-        if (
-            not self._pieces
-            and back
-            and not (ticks.time[1:] > ticks.time[:-1]).any()
-            and (back > 1 or len(ticks) == 2)
-        ):
-            self._newest_first = True
-            self._read_log.note("Files that list the newest row first are read from the bottom up.")
-        if self._newest_first:
-            ticks = select(ticks, slice(None, None, -1))
-            back = _steps_back(ticks)
-        elif self._pieces:
-            self._read_log.count(_DISORDER, int(ticks.time[0] < self._last))
-        self._read_log.count(_DISORDER, back)
-        self._pieces, self._last = self._pieces + 1, ticks.time[-1]
-        return by_time(ticks) if back else ticks, -self._pieces if self._newest_first else self._pieces
-
-
-def _steps_back(ticks: TickBatch) -> int:
-    return int(np.count_nonzero(ticks.time[1:] < ticks.time[:-1]))
-
-
-@dataclass
-class _Extent:
-    """The stamps and the prices that a file of one symbol covers."""
-
-    label: str
-    start: float = math.inf
-    end: float = -math.inf
-    low: float = math.inf
-    high: float = -math.inf
-
-    def add(self, ticks: TickBatch) -> None:
-        self.start, self.end = min(self.start, ticks.time[0]), max(self.end, ticks.time[-1])
-        prices = ticks.price[ticks.price > 0]
-        self.low, self.high = prices.min(initial=self.low), prices.max(initial=self.high)
+_PARTS = 1 << 20  # a table's number is its input's times this, plus its place in the input
+_DAILY_INDICES, _OTHER_INDICES = -1, -2  # in place of a table's number
 
 
 class Loader:
@@ -79,141 +40,199 @@ class Loader:
     ) -> None:
         self._options, self._read_log, self._spool = options, read_log, spool
         self._precedents = Precedents()
-        self._extents: dict[tuple[str, bool], list[_Extent]] = defaultdict(list)
+        self._extents: dict[tuple[str, bool], list[Extent]] = defaultdict(list)
         self._unused: dict[str, list[str]] = defaultdict(list)  # why: which tables
+        self._facts: dict[int, Facts] = {}
+        self._sought = {*(options.where or ()), *(options.split_by or ())}  # columns that no table had so far
+        self._headings: dict[str, None] = {}
+        self._priced: set[int] = set()  # the symbols with prices, as far as first pieces show
         self.symbols = Symbols(read_log, only)
+        self.returns = Returns(self.symbols, options)
         self.readings: dict[int, Reading] = {}
         self.zones: set[str] = set()
+        self.zone: str | None = options.for_file("").tz
+        self.faults = Faults()
         self.keep_case = self.bars = False
-        self.outputs: set[int] = set()  # tables that are this program's own results
+        self.outputs: set[int] = set()  # inputs that are this program's own results
 
     def load(
-        self, tables: Sequence[Callable[[], Table]], sizes: Sequence[int], progress: Callable[[float], object]
+        self, inputs: Sequence[Opener], sizes: Sequence[int], progress: Callable[[float], object]
     ) -> None:
-        """Read the tables, leaving until last those that need another's verdict."""
-        total, done = max(sum(sizes), 1), 0
-        queue = list(range(len(tables)))
+        """Read the inputs' tables, leaving until last those that need another's verdict."""
+        total, done = max(sum(sizes), 1), 0.0
+        queue, finished = list(range(len(inputs))), set()
         while queue:
-            undecided = []
+            undecided: dict[int, None] = {}
             for rank in queue:
-                read_log = ReadLog()
-                try:
-                    for fraction in self._read(tables[rank](), rank, read_log):
-                        progress((done + fraction * sizes[rank]) / total)
-                except UndecidedError:
-                    undecided.append(rank)
-                    continue
-                done += sizes[rank]
-                self._read_log.counts.update(read_log.counts)
-                for note in read_log.notes:
-                    self._read_log.note(note)
-            queue, self._precedents.final = undecided, True
+                tables = _tables(inputs[rank])
+                for part, table in enumerate(tables):
+                    number, size, read_log = rank * _PARTS + part, sizes[rank] / len(tables), ReadLog()
+                    if number in finished:
+                        continue
+                    try:
+                        for fraction in self._read(table, number, inputs[rank], read_log):
+                            progress((done + fraction * size) / total)
+                    except UndecidedError:
+                        undecided[rank] = None
+                        continue
+                    done += size
+                    finished.add(number)
+                    self._read_log.counts.update(read_log.counts)
+                    for note in (*table.notes, *read_log.notes):
+                        self._read_log.note(note)
+            queue, self._precedents.final = list(undecided), True
         progress(1.0)
         self._conclude()
 
-    def _read(self, table: Table, rank: int, read_log: ReadLog) -> Iterator[float]:
+    def _read(self, table: Table, number: int, opener: Opener, read_log: ReadLog) -> Iterator[float]:
         """Spool one table, giving the share done as it goes."""
-        plan = self._plan(table, rank, read_log)
+        plan = self._plan(table, number, read_log)
         if plan is None:
             return
-        converter = Converter(plan, self._options, self.symbols, read_log)
-        order, extent, count = _RowOrder(read_log), _Extent(table.label), 0
+        layout = plan.layout
+        for other, symbol in layout.also.items():
+            self.symbols.also_called(symbol, other)
+        if layout.name and layout.better:
+            self.symbols.also_called(layout.name, layout.better, better=True)
+        converter = Converter(plan, self.symbols, read_log)
+        dating, sorter = (
+            Dating(plan, converter, self._precedents, read_log),
+            Sorter(self.returns, plan, number),
+        )
+        order, extent, count = RowOrder(read_log), Extent(table.label), 0
         for ticks in converter:
-            if not count and plan.bar_stamp is None:
-                _notice_days(plan, ticks, converter, read_log)
-            ticks, place = order.sort(self._at_bar_ends(ticks, plan, converter.zone, read_log))
+            ticks, place = order.sort(dating.apply(ticks))
+            prices, returns = sorter.split(ticks, read_log)
+            if not count:
+                self._priced.update(np.flatnonzero(np.bincount(prices.symbol)).tolist())
             count += len(ticks)
-            if plan.layout.name:
-                extent.add(ticks)
-            self._keep(ticks, (rank, place))
+            if layout.name and not layout.suffixes and len(prices):
+                extent.add(prices)
+            self._keep(prices, (number, place), self._spool)
+            if returns is not None:
+                self._keep(returns, (number, place), self.returns.spools[dating.daily])
+                self.bars = True
             yield converter.fraction
         if not count:
             self._unused[_why_empty(read_log, converter.first_stamp)].append(table.label)
             return
-        if plan.layout.name:
-            self._extents[plan.layout.name, plan.layout.bid is not None].append(extent)
+        if layout.name and extent.start <= extent.end:
+            self._extents[layout.name, layout.bid is not None].append(extent)
         self.zones |= {converter.zone} if converter.zone else set()
         self.keep_case |= plan.columns.vendor.keep_case
         self.bars |= plan.bar_stamp is not None
-        self.readings[rank] = plan.reading()
+        self.readings[number] = plan.reading()
+        self._facts[number] = _facts(plan, dating, partial(self._plan_again, opener, number % _PARTS))
 
-    def _plan(self, table: Table, rank: int, read_log: ReadLog) -> Plan | None:
+    def _plan(self, table: Table, number: int, read_log: ReadLog) -> Plan | None:
         """None for a table that is passed over."""
+        options = self._options.for_file(table.name)
         if not table.sample or not table.sample[0]:
-            why = "it has no rows"
+            why = table.why_empty
         elif table.names[:4] == _OUTPUT_COLUMNS:
             why = "it holds betas, not prices"
-            self.outputs.add(rank)
+            self.outputs.add(number // _PARTS)
+        elif (columns := Columns(table, options)).vendor.no_prices:
+            why = str(columns.vendor.no_prices)
         else:
-            plan = make_plan(table, self._options.for_file(table.name), self._precedents, read_log)
-            if self._options.prices in (None, "trades" if plan.layout.bid is None else "quotes"):
+            plan = make_plan(columns, options, self._precedents, read_log)
+            if self._sought:
+                self._sought = {name for name in self._sought if columns.find(name) is None}
+                self._headings |= dict.fromkeys(columns.names[:100])
+            quoted = plan.layout.bid is not None or bool(plan.layout.asks)
+            if options.prices in (None, "quotes" if quoted else "trades"):
                 return plan
-            why = f"it has no {self._options.prices} (--prices)"
+            why = f"it has no {options.prices} (--prices)"
         self._unused[why].append(table.label)
         return None
 
-    def _keep(self, ticks: TickBatch, rank: tuple[int, int]) -> None:
+    def _plan_again(self, opener: Opener, part: int) -> Plan:
+        table = _tables(opener)[part]
+        options = self._options.for_file(table.name)
+        return make_plan(Columns(table, options), options, self._precedents, ReadLog())
+
+    def _keep(self, ticks: TickBatch, rank: tuple[int, int], spool: Spool) -> None:
         symbols = self.symbols
         if not symbols.seen.all():
             symbols.seen[ticks.symbol] = True
         if not symbols.wanted.all():
             ticks = select(ticks, symbols.wanted[ticks.symbol])
         if len(ticks):
-            self._spool.add(ticks, rank)
-
-    def _at_bar_ends(self, ticks: TickBatch, plan: Plan, zone: str | None, read_log: ReadLog) -> TickBatch:
-        if plan.bar_stamp is None:
-            return ticks
-        if plan.bar_stamp == "end":
-            return replace(ticks, time=whole_seconds(ticks.time))
-        if plan.bar_length is None:
-            known = self._precedents.bar_lengths
-            stated = bar_length_in_path(plan.table.name)
-            plan.bar_length = usual_length(ticks, stated) or self._precedents.consult(known)
-            if plan.bar_length is None:
-                raise InputError(
-                    f"{plan.table.label}: one bar a symbol does not show how long a bar is; "
-                    "give --bar-length, or --bar-stamp end"
-                )
-            known.add(plan.bar_length)
-            read_log.note(
-                f"Bars of {format_duration(plan.bar_length)} are taken to be stamped at their start, "
-                "and are priced at their end (--bar-stamp, --bar-length)."
-            )
-        return replace(ticks, time=bar_ends(ticks.time, plan.bar_length, zone))
+            spool.add(ticks, rank)
 
     def _conclude(self) -> None:
+        if self._sought and self._headings:
+            raise InputError(
+                f"--where or --split-by: {unknown_name('column', min(self._sought), self._headings)}"
+            )
         if not self.readings:
             why, labels = next(iter(self._unused.items()))
             raise InputError(f"found no prices in {some(labels, 3)}: {why}")
         for why, labels in self._unused.items():
             self._read_log.note(f"Nothing is taken from {some(labels, 3)}: {why}.")
-        overlapping = []
-        for (name, _), extents in sorted(self._extents.items()):
-            extents.sort(key=lambda extent: extent.start)
-            before = extents[0]
-            for after in extents[1:]:
-                if after.start < before.end:
-                    if after.low > 1.001 * before.high or before.low > 1.001 * after.high:
-                        raise InputError(
-                            f"{before.label} and {after.label} both seem to hold {shown(name)}, but at "
-                            "different prices at the same time; tell them apart with --symbol-pattern"
-                        )
-                    overlapping.append(name)
-                before = max(before, after, key=lambda extent: extent.end)
-        if overlapping:
-            self._read_log.note(
-                f"Files that overlap in time are merged for {some(dict.fromkeys(overlapping))}."
+        check_overlaps(self._extents, self._read_log)
+        audit = Audit(self._facts, self.symbols, self._read_log)
+        if self.returns.numbers:
+            self._compound(audit)
+        audit.check(self._spool)
+        self.faults = audit.faults
+        self._place_days()
+
+    def _compound(self, audit: Audit) -> None:
+        names = self.symbols.names()
+        if both := [names[each] for each in self._priced & self.returns.numbers if self.symbols.wanted[each]]:
+            raise InputError(
+                f"some tables hold prices of {some(sorted(both))} and others returns; leave either out, or say "
+                "which is which, as in --returns 'NAME*=simple'"
+            )
+        for number, content in self.returns.to_logs(self._read_log).items():
+            self.readings[number] = self.readings[number].of_returns(content)
+        for daily, number in ((True, _DAILY_INDICES), (False, _OTHER_INDICES)):
+            audit.check(self.returns.spools[daily], returns=True)
+            for place, ticks in enumerate(self.returns.compounded(daily, self._read_log)):
+                self._spool.add(ticks, (number, place))
+            self._facts[number] = replace(
+                next(iter(self._facts.values())),
+                label="the returns",
+                labels=[],
+                trusted=True,
+                daily=daily,
+                shift=0,
             )
 
+    def _place_days(self) -> None:
+        """Daily prices wait on a clock without a zone, until the zone of the run's days is known."""
+        if self.zone is None and len(self.zones) == 1:
+            self.zone = min(self.zones)
+        elif self.zone is None and self.zones:
+            self._read_log.note(
+                f"The files are in different zones, {some(sorted(self.zones))}, and are aligned in UTC."
+            )
+        zone = self.faults.zone = self._options.default_tz or self.zone or "UTC"
+        if zone != "UTC":
+            daily = {number for number, facts in self._facts.items() if facts.daily}
+            self._spool.rewrite(daily, lambda ticks: replace(ticks, time=from_walls(ticks.time, zone)))
 
-def _notice_days(plan: Plan, ticks: TickBatch, converter: Converter, read_log: ReadLog) -> None:
-    """A price under a date is that day's close, and so a daily bar."""
-    if are_days(ticks.time, converter.zone, converter.first_stamp or ""):
-        plan.bar_stamp, plan.bar_length = "start", DAY
-        read_log.note("A date's price is taken for its close, known at the next midnight (--bar-stamp end).")
-    elif plan.holds_closes:
-        read_log.note("Closes are dated at their stamps; if those start a bar, give --bar-stamp start.")
+
+def _tables(opener: Opener) -> list[Table]:
+    return [block for table in opener() for block in split_blocks(table)]
+
+
+def _facts(plan: Plan, dating: Dating, again: Callable[[], Plan]) -> Facts:
+    layout, options, columns = plan.layout, plan.options, plan.columns
+    name = columns.keys[layout.prices[0]]
+    plain = not layout.wide and ROLE_OF.get(name) in ("price", "close", "bid") and name not in VAGUE
+    return Facts(
+        plan.table.label,
+        again,
+        [] if layout.wide else label_columns(plan),
+        None if layout.wide else columns.title(layout.prices[0]),
+        plain or bool(options.price_column or options.returns == "none" or options.layout == "wide"),
+        layout.name is not None,
+        layout.bars,
+        dating.daily,
+        dating.shift,
+    )
 
 
 def _why_empty(read_log: ReadLog, stamp: str | None) -> str:

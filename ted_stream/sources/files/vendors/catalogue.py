@@ -15,6 +15,7 @@ class Vendor:
     header: tuple[str, ...] = ()
     row: str | None = None  # matches the cells joined by commas
     file: str | None = None
+    text: str | None = None  # found in the lines above the data, the header among them
     columns: str = ""  # the names that a file without a header lacks
 
     symbol: str | None = None  # finds the symbol in the file's path
@@ -30,6 +31,10 @@ class Vendor:
     carry_quotes: bool = False  # an empty or zero side of a quote is unchanged
     keep_case: bool = False  # symbols that differ in case alone are different
     whole_lines: bool = False  # a last line without its line end was cut short
+    wide: bool = False  # a column a symbol
+    bar_stamp: str = "start"  # which end of a bar within the day its stamp marks
+    returns: str | None = None  # what --returns would say of its tables
+    no_prices: str | None = None  # why its files cannot be used
     note: str | None = None
 
 
@@ -68,6 +73,10 @@ def _histdata(row: str, columns: str) -> Vendor:
     )
 
 
+def _ninjatrader(row: str, columns: str, file: str | None = None) -> Vendor:
+    return Vendor("ninjatrader", row=row, file=file, columns=columns, bar_stamp="end")
+
+
 # The first entry that fits is taken.
 VENDORS = (
     Vendor("binance", row=rf"\d+,{_N},{_N},\d+,\d+,{_EPOCH},{_FLAGS}", columns="id,price,qty,,,time"),
@@ -79,6 +88,17 @@ VENDORS = (
     ),
     Vendor("binance", header=("opentime", "closetime", "takerbuyvolume")),
     Vendor("binance", header=("isbuyermaker", "price")),
+    Vendor(
+        "tardis",
+        header=("localtimestamp", "issnapshot", "side", "price"),
+        no_prices="it holds the changes of an order book, not trades; use Tardis's trades or quotes",
+    ),
+    Vendor(
+        "tardis",
+        header=("exchange", "localtimestamp", "side", "price"),
+        file="liquidations",
+        no_prices="it holds liquidations alone; use Tardis's trades or quotes",
+    ),
     Vendor("tardis", header=("exchange", "symbol", "timestamp", "localtimestamp")),
     Vendor(
         "databento",
@@ -111,6 +131,19 @@ VENDORS = (
     ),
     _histdata(rf"\d{{8}} \d{{9}},{_N},{_N},{_N}", "time,bid,ask,volume"),
     _histdata(rf"\d{{8}} \d{{6}}(?:,{_N}){{4}},0", "time,open,high,low,close,volume"),
+    _ninjatrader(rf"\d{{8}} \d{{6}} \d{{7}}(?:,{_N}){{4}}", "time,price,bid,ask,volume"),
+    _ninjatrader(rf"\d{{8}} \d{{6}}(?: \d{{7}})?,{_N},\d+", "time,price,volume"),
+    _ninjatrader(rf"\d{{8}} \d{{6}}(?:,{_N}){{4}},[1-9]\d*", "time,open,high,low,close,volume", r"\.txt$"),
+    Vendor("tradestation", header=("date", "time", "close", "up", "down"), bar_stamp="end"),
+    Vendor("tradestation", header=("date", "time", "open", "close", "vol", "oi"), bar_stamp="end"),
+    Vendor(
+        "french",
+        header=("",),
+        text=r"(?s)(?:This file was created|Missing data are indicated by -99\.99).*\n *,|\w.*\n *, *Mkt-RF",
+        wide=True,
+        returns="percent",
+    ),
+    Vendor("zoo", header=("datetime",), text=r"\b(?:ff|jkp|cz)__\w", zone=NEW_YORK, wide=True),
     Vendor("dukascopy", header=("gmttime",), zone="UTC", day_first=True),
     Vendor("dukascopy", header=("localtime", "askvolume", "bidvolume"), day_first=True),
     Vendor("dukascopy", header=("timestamp", "askprice", "bidprice", "askvolume"), upper_case=True),
