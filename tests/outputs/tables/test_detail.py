@@ -109,7 +109,7 @@ def test_a_cluster_gives_the_same_detail_and_risk(tmp_path):
         "host": "127.0.0.1",
     }
     alone = ts.replay(PRICES, "Y,C", detail=True, risk=tmp_path / "alone.csv")
-    with distributed.Client(n_workers=2, threads_per_worker=1, **options) as client:
+    with distributed.Client(n_workers=2, threads_per_worker=1, protocol="tcp", **options) as client:
         spread = ts.replay(PRICES, "Y,C", detail=True, risk=tmp_path / "spread.csv", cluster=client)
     pd.testing.assert_frame_equal(spread, alone)
     pd.testing.assert_frame_equal(read(tmp_path / "spread.csv"), read(tmp_path / "alone.csv"))
