@@ -1,13 +1,15 @@
 """`ted-stream live`: a websocket feed in, betas out, for as long as it runs."""
 
 import os
+from functools import partial
 from typing import TYPE_CHECKING
 
 import typer
 
 from ted_stream.api.options import OPTIONS
 from ted_stream.cli.flags import flags
-from ted_stream.cli.terminal import inform, warn
+from ted_stream.cli.logs import on_hangup
+from ted_stream.cli.terminal import inform, stamped_lines, warn
 from ted_stream.cli.watching import on_signal, watching
 from ted_stream.options import Given
 from ted_stream.outputs.options import WEBHOOK_VARIABLE
@@ -32,7 +34,11 @@ def live(*, given: Given) -> None:
     if url := os.environ.get(WEBHOOK_VARIABLE):
         given.setdefault("webhook", url)
     (session, tables), health = prepare(given), Health()
-    with using_threads(given.get("threads")), watching(given, health=health.snapshot) as observers:
+    with (
+        stamped_lines(),
+        using_threads(given.get("threads")),
+        watching(given, health=health.snapshot) as observers,
+    ):
         observers = {**tables, "terminal": BetaPrinter(given), **observers}
         summary, stopped = asyncio.run(_follow(session, observers, health))
     show_summary(summary)
@@ -56,6 +62,7 @@ async def _follow(
         stop.set()
         inform("stopping once what has been sampled is estimated; a second signal stops at once")
 
-    with on_signal(lambda: loop.call_soon_threadsafe(wind_down)), live_view(health) as view:
+    stopping = partial(loop.call_soon_threadsafe, wind_down)
+    with on_signal(stopping), on_hangup(stopping), live_view(health) as view:
         summary = await session.follow({**observers, "view": view}, health, stop, inform=inform, warn=warn)
     return summary, stop.is_set()

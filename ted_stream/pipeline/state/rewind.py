@@ -39,15 +39,14 @@ def rewind(checkpoints: Checkpoints, time: int, warn: Warn) -> tuple[int, bool]:
     can be repeated, should the process die between two.
     """
     latest = _load(checkpoints, warn)
-    earlier = (each for each in (latest, *checkpoints.earlier(time)) if each["timeline"]["until"] <= time)
-    exact = next(earlier, None)
-    state = (exact or _with_clock_at(latest, time)) | {"sampler": None}
+    exact = [each for each in (latest, *checkpoints.earlier(time)) if each["timeline"]["until"] <= time]
+    state = (exact[0] if exact else _with_clock_at(latest, time)) | {"sampler": None}
     checkpoints.mark_rewound()
     with closing(Journal(checkpoints.folder, warn)) as journal:
         journal.cut(time if exact else NEVER)
         reached = max(state["timeline"]["until"], journal.until)
     checkpoints.replace_all(state, time)
-    return reached, exact is not None
+    return reached, bool(exact)
 
 
 def _load(checkpoints: Checkpoints, warn: Warn) -> State:
