@@ -125,6 +125,7 @@ def _alerts(
         announce,
         file=options.alerts_out,
         webhook=options.webhook,
+        notify=options.notify,
         outbox=None if state is None else Path(state) / "webhook.json",
         kinds=kinds,
         health=health,

@@ -7,7 +7,7 @@ from pathlib import Path
 from ted_stream.options import COMMON, OptionGroup, option
 from ted_stream.storage.files import Location
 
-WEBHOOK_VARIABLE = "TED_STREAM_WEBHOOK"
+WEBHOOK_VARIABLE, NOTIFY_VARIABLE = "TED_STREAM_WEBHOOK", "TED_STREAM_NOTIFY"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +53,9 @@ class AlertOptions(OptionGroup):
     )
     alerts_out: Location | None = option(Path, "FILE", "Add each alert to a .jsonl file.")
     webhook: str | None = option(str, "URL", f"Post each alert here. Default for live: ${WEBHOOK_VARIABLE}.")
+    notify: str | Iterable[str] | None = option(
+        list[str], "URL", f"Send each alert to this Apprise address. Default for live: ${NOTIFY_VARIABLE}."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""`ted-stream live`: a websocket feed in, betas out, for as long as it runs."""
+"""`ted-stream live`: a live feed in, betas out, for as long as it runs."""
 
 import os
 from functools import partial
@@ -12,7 +12,7 @@ from ted_stream.cli.logs import on_hangup
 from ted_stream.cli.terminal import inform, stamped_lines, warn
 from ted_stream.cli.watching import on_signal, watching
 from ted_stream.options import Given
-from ted_stream.outputs.options import WEBHOOK_VARIABLE
+from ted_stream.outputs.options import NOTIFY_VARIABLE, WEBHOOK_VARIABLE
 
 if TYPE_CHECKING:
     from ted_stream.pipeline.live.session import LiveSession
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @flags(OPTIONS["live"], config=True)
 def live(*, given: Given) -> None:
-    """Estimate betas from a websocket feed until stopped."""
+    """Estimate betas from a live feed until stopped."""
     import asyncio
 
     from ted_stream.api.live import prepare
@@ -31,8 +31,9 @@ def live(*, given: Given) -> None:
     from ted_stream.pipeline.threads import using_threads
     from ted_stream.sources.feeds.health import Health
 
-    if url := os.environ.get(WEBHOOK_VARIABLE):
-        given.setdefault("webhook", url)
+    for name, variable in ("webhook", WEBHOOK_VARIABLE), ("notify", NOTIFY_VARIABLE):
+        if url := os.environ.get(variable):
+            given.setdefault(name, url)
     (session, tables), health = prepare(given), Health()
     with (
         stamped_lines(),

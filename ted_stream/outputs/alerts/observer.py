@@ -13,8 +13,9 @@ from ted_stream.outputs.alerts.alert import KINDS, Alert
 from ted_stream.outputs.alerts.detector import FALSE_ALARMS, MIN_SHIFT, Detector, check_rules
 from ted_stream.outputs.alerts.limits import parse_limit
 from ted_stream.outputs.alerts.logfile import AlertFile
+from ted_stream.outputs.alerts.notifier import notifiers
 from ted_stream.outputs.alerts.staleness import FeedHealth, FeedWatch, StaleSymbols
-from ted_stream.outputs.alerts.webhook import Webhook
+from ted_stream.outputs.alerts.webhook import AlertQueue, Webhook
 from ted_stream.pipeline.events import Event
 from ted_stream.pipeline.monitor import Monitor, Observer
 from ted_stream.storage.files import Location
@@ -32,8 +33,10 @@ class Alerts(Observer):
         Called with each `Alert`. An error in it is logged, and the run goes on.
     file, webhook
         A JSON Lines file to add each alert to; an address to post it to.
+    notify
+        One or more of Apprise's addresses, such as "discord://ID/TOKEN". It needs the extra "notify".
     outbox
-        A file in which alerts wait for the webhook across a restart.
+        A file in which alerts wait for the webhook across a restart. Those of `notify` wait beside it.
     kinds
         The kinds to announce. The default is all.
     health
@@ -66,6 +69,7 @@ class Alerts(Observer):
         *,
         file: Location | None = None,
         webhook: str | None = None,
+        notify: str | Iterable[str] | None = None,
         outbox: Location | None = None,
         kinds: str | Iterable[str] = KINDS,
         health: FeedHealth | None = None,
@@ -92,7 +96,8 @@ class Alerts(Observer):
         self._callback, self._health, self._warn = callback, health, warn
         self._file = None if file is None else AlertFile(file)
         outbox_path = None if outbox is None else Path(outbox).expanduser()
-        self._webhook = None if webhook is None else Webhook(webhook, warn, outbox_path)
+        self._queues: list[AlertQueue] = [] if webhook is None else [Webhook(webhook, warn, outbox_path)]
+        self._queues += notifiers(notify or (), warn, outbox_path)
         self._detector: Detector | None = None
         self._watch: FeedWatch | None = None
         self._lock = threading.Lock()  # the feed's watch announces from its own thread
@@ -102,8 +107,9 @@ class Alerts(Observer):
 
     @property
     def deliveries(self) -> dict[str, int]:
-        """What became of this run's posts to the webhook; empty without one."""
-        return {} if self._webhook is None else self._webhook.counts | {"waiting": self._webhook.waiting}
+        """What became of this run's posts to the webhook and to `notify`; empty without either."""
+        each = [queue.counts | {"waiting": queue.waiting} for queue in self._queues]
+        return {kind: sum(counts[kind] for counts in each) for kind in each[0]} if each else {}
 
     @property
     def breaches(self) -> list[tuple[Hashable, Hashable]]:
@@ -114,7 +120,7 @@ class Alerts(Observer):
         self._monitor, sampling = monitor, monitor.settings.sampling
         self._detector = Detector(monitor.stream, zone=sampling.hours.zone, **self._rules)
         self._stale = StaleSymbols(sampling)
-        for sink in (self._file, self._webhook):
+        for sink in (self._file, *self._queues):
             if sink is not None:
                 sink.open()
         if self._health is not None:
@@ -132,7 +138,7 @@ class Alerts(Observer):
         self._announce(found, again=self._monitor.recovering)
 
     def close(self, failed: bool) -> None:
-        for part in (self._watch, self._webhook):
+        for part in (self._watch, *self._queues):
             if part is not None:
                 part.close()
 
@@ -173,8 +179,8 @@ class Alerts(Observer):
                 self.counts[alert.kind] += not alert.resolved
             if again:
                 return
-            if self._webhook is not None:
-                self._webhook.send(alerts)
+            for queue in self._queues:
+                queue.send(alerts)
             for alert in alerts:
                 if self._file is not None:
                     self._file(alert)

@@ -22,25 +22,22 @@ MOST_WAITING = 1000
 TIMEOUT_SECONDS = 10.0
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 1.0, 300.0
 CLOSING_SECONDS = 5.0
-_WORTH_RETRYING = (408, 425, 429)  # and every 5xx
 _CHAT_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
-class Webhook:
+class AlertQueue:
     """Alerts go in order, each retried until it is taken or refused.
 
     With an `outbox` file, those still waiting survive a restart and those sent are not sent again.
     """
 
-    def __init__(self, url: str, warn: Callable[[str], object], outbox: Path | None = None) -> None:
-        self._url, self._headers = _parse(url)
-        self._warn, self._outbox = warn, outbox
+    def __init__(self, receiver: str, warn: Callable[[str], object], outbox: Path | None) -> None:
+        self._receiver, self._warn, self._outbox = receiver, warn, outbox
         self.counts = {"sent": 0, "failed attempts": 0, "dropped": 0}
         self._waiting: deque[dict[str, Any]] = deque()
         self._taken: deque[str] = deque(maxlen=2 * MOST_WAITING)
         self._changed = threading.Condition()
         self._closing = self._closed = self._failing = False
-        self._opener = urllib.request.build_opener(_NoRedirects)
         self._thread = threading.Thread(target=self._deliver, name="webhook", daemon=True)
 
     @property
@@ -54,7 +51,9 @@ class Webhook:
                 self._waiting.extend(map(dict, saved["waiting"]))
                 self._taken.extend(saved["taken"])
             except (ValueError, KeyError, TypeError):
-                self._warn(f"{self._outbox} is damaged; alerts that were waiting for the webhook are lost")
+                self._warn(
+                    f"{self._outbox} is damaged; alerts that were waiting for {self._receiver} are lost"
+                )
         self._thread.start()
 
     def send(self, alerts: list[Alert]) -> None:
@@ -62,8 +61,7 @@ class Webhook:
             for alert in alerts:
                 if (name := alert.id) not in self._taken:
                     self._taken.append(name)
-                    # Chat services read `text` as markup, in which a symbol could name a whole channel.
-                    self._waiting.append(alert.as_dict() | {"text": alert.text.translate(_CHAT_ESCAPES)})
+                    self._waiting.append(self._body(alert))
             while len(self._waiting) > MOST_WAITING:
                 self._waiting.popleft()
                 self.counts["dropped"] += 1
@@ -84,10 +82,10 @@ class Webhook:
             self._closed = True
         if self._waiting:
             fate = "the next run will send them" if self._outbox else "they are lost"
-            self._warn(f"{len(self._waiting):,} alerts did not reach the webhook; {fate}")
+            self._warn(f"{len(self._waiting):,} alerts did not reach {self._receiver}; {fate}")
         if self.counts["dropped"]:
             self._warn(
-                f"{self.counts['dropped']:,} alerts were refused by the webhook, or found its queue full"
+                f"{self.counts['dropped']:,} alerts were refused by {self._receiver}, or found its queue full"
             )
 
     def _deliver(self) -> None:
@@ -111,25 +109,21 @@ class Webhook:
 
     def _account(self, body: dict[str, Any], fault: str | None, retry: bool) -> None:
         if fault and not self._failing:
-            self._warn(f"the webhook failed ({fault}); {'retrying' if retry else 'the alert is dropped'}")
+            self._warn(
+                f"{self._receiver} failed ({fault}); {'retrying' if retry else 'the alert is dropped'}"
+            )
         self._failing = fault is not None
         self.counts["failed attempts" if retry else "dropped" if fault else "sent"] += 1
         if not retry and self._waiting and self._waiting[0] is body:
             self._waiting.popleft()
             self._save()
 
+    def _body(self, alert: Alert) -> dict[str, Any]:
+        raise NotImplementedError
+
     def _post(self, body: dict[str, Any]) -> tuple[str | None, bool]:
         """What went wrong, in words that cannot hold the address, and whether to try again."""
-        request = urllib.request.Request(self._url, orjson.dumps(body), self._headers)
-        try:
-            self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
-        except urllib.error.HTTPError as error:
-            error.close()
-            return f"HTTP {error.code}", error.code >= 500 or error.code in _WORTH_RETRYING
-        except (OSError, http.client.HTTPException, ValueError) as error:
-            cause = error.reason if isinstance(error, urllib.error.URLError) else error
-            return type(cause).__name__, True
-        return None, False
+        raise NotImplementedError
 
     def _save(self) -> None:
         if self._outbox is not None:
@@ -138,6 +132,33 @@ class Webhook:
                     file.write(orjson.dumps({"waiting": list(self._waiting), "taken": list(self._taken)}))
             except OSError as error:
                 self._warn(f"cannot write {self._outbox}: {error.strerror}")
+
+
+class Webhook(AlertQueue):
+    def __init__(self, url: str, warn: Callable[[str], object], outbox: Path | None = None) -> None:
+        super().__init__("the webhook", warn, outbox)
+        self._url, self._headers = _parse(url)
+        self._opener = urllib.request.build_opener(_NoRedirects)
+
+    def _body(self, alert: Alert) -> dict[str, Any]:
+        # Chat services read `text` as markup, in which a symbol could name a whole channel.
+        return alert.as_dict() | {"text": alert.text.translate(_CHAT_ESCAPES)}
+
+    def _post(self, body: dict[str, Any]) -> tuple[str | None, bool]:
+        request = urllib.request.Request(self._url, orjson.dumps(body), self._headers)
+        try:
+            self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
+        except urllib.error.HTTPError as error:
+            error.close()
+            return f"HTTP {error.code}", worth_retrying(error.code)
+        except (OSError, http.client.HTTPException, ValueError) as error:
+            cause = error.reason if isinstance(error, urllib.error.URLError) else error
+            return type(cause).__name__, True
+        return None, False
+
+
+def worth_retrying(status: int) -> bool:
+    return status >= 500 or status in (408, 425, 429)
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
