@@ -27,14 +27,14 @@ _LONGEST_WAIT = 600
 
 
 @contextmanager
-def _server(days: int, speed: str) -> Iterator[str]:
+def _server(days: int, speed: str) -> Iterator[list[str]]:
     command = [sys.executable, "-m", "ted_stream", "serve", "--simulate", str(FACTORS), "--days", str(days)]
     command += ["--feed", "json", "--port", "0", "--speed", speed]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             url = server.stdout.readline().strip()
             assert url.startswith("ws://127.0.0.1:"), "the server did not start"
-            yield url
+            yield ["--feed", "json", "--url", url]
         finally:
             server.kill()
 
@@ -57,35 +57,31 @@ def _start(folder: Path, arguments: list[str]) -> multiprocessing.Process:
     return process
 
 
-def _live(folder: Path, url: str) -> multiprocessing.Process:
+def live(folder: Path, feed: list[str]) -> multiprocessing.Process:
     factors = ",".join(f"x{number + 1}" for number in range(FACTORS))
-    arguments = [
-        "live",
-        "--feed",
-        "json",
-        "--url",
-        url,
-        "--factors",
-        factors,
-        *_SAMPLING,
-        "--lateness",
-        "1min",
-    ]
+    arguments = ["live", *feed, "--factors", factors, *_SAMPLING, "--lateness", "1min"]
     for flag, name in (("--state", "state"), ("--out", "betas.csv"), ("--record", "ticks.csv")):
         arguments += [flag, str(folder / name)]
     return _start(folder, arguments)
 
 
-def _finish(folder: Path, process: multiprocessing.Process) -> None:
+def finish(folder: Path, process: multiprocessing.Process) -> None:
     process.join(_LONGEST_WAIT)
     assert process.exitcode == 0, (folder / "log").read_text()[-2000:]
+
+
+def replay(folder: Path, name: str) -> bytes:
+    """The table that the folder's file of ticks gives."""
+    out = folder / "replayed.csv"
+    finish(folder, _start(folder, ["replay", str(folder / name), *_SAMPLING, "--out", str(out)]))
+    return out.read_bytes()
 
 
 def _stamp(path: Path) -> int:
     return path.stat().st_mtime_ns if path.exists() else 0
 
 
-def _kill(folder: Path, url: str, rng: random.Random) -> str:
+def kill(folder: Path, feed: list[str], rng: random.Random) -> str:
     """One life, ended a random while after it has done something."""
     moment, sign, longest = rng.choice(
         [
@@ -96,7 +92,7 @@ def _kill(folder: Path, url: str, rng: random.Random) -> str:
         ]
     )
     before, deadline = _stamp(folder / sign), time.monotonic() + _LONGEST_WAIT
-    process = _live(folder, url)
+    process = live(folder, feed)
     while _stamp(folder / sign) == before and process.is_alive() and time.monotonic() < deadline:
         time.sleep(0.002)
     time.sleep(longest * rng.random() ** 3)  # often at once, in the middle of what it was doing
@@ -113,15 +109,13 @@ def main(kills: int = 100, seed: int = 0) -> None:
         unbroken, broken = Path(scratch, "unbroken"), Path(scratch, "broken")
         for folder in (unbroken, broken):
             folder.mkdir()
-        _finish(unbroken, _live(unbroken, fast))
+        finish(unbroken, live(unbroken, fast))
         with _server(days, str(_SPEED)) as paced:
-            moments = Counter(_kill(broken, paced, rng) for _ in range(kills))
+            moments = Counter(kill(broken, paced, rng) for _ in range(kills))
         written = (broken / "betas.csv").read_bytes() if (broken / "betas.csv").exists() else b""
-        _finish(broken, _live(broken, fast))
-        replay = ["replay", str(broken / "ticks.csv"), *_SAMPLING, "--out", str(broken / "replayed.csv")]
-        _finish(broken, _start(broken, replay))
+        finish(broken, live(broken, fast))
         expected = (unbroken / "betas.csv").read_bytes()
-        same = [(broken / name).read_bytes() == expected for name in ("betas.csv", "replayed.csv")]
+        same = [(broken / "betas.csv").read_bytes() == expected, replay(broken, "ticks.csv") == expected]
     print_table(
         f"live under kill -9, seed {seed}",
         ["", "result"],

@@ -1,7 +1,7 @@
 """Betas from a live feed."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import AsyncIterable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 
@@ -27,7 +27,7 @@ _PERIODS_RETURNED = 1000
 
 
 async def live(
-    feed: str,
+    feed: str | Iterable[Any] | AsyncIterable[Any],
     targets: Names,
     *,
     factors: Names,
@@ -46,15 +46,17 @@ async def live(
     health: Health | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Estimate betas from a websocket feed, as `ted-stream live` does.
+    """Estimate betas from a live feed, as `ted-stream live` does.
 
-    It ends after `periods`, when `stop` is set, or when the server says that its data has ended. Cancelling
+    It ends after `periods`, when `stop` is set, or when the feed's data has ended. Cancelling
     it stops it as cleanly. Warnings go to the logger "ted_stream".
 
     Parameters
     ----------
     feed, url
-        "binance", "coinbase", "kraken", "alpaca" or "json"; an address in place of the venue's.
+        "binance", "coinbase", "kraken", "alpaca", "massive", "json", "kafka" or "ccxt:EXCHANGE", and an address
+        in place of the venue's. Or an iterable or async iterable of ticks, each a dict with "symbol", "time"
+        and "price", or of lists of them. One that is not async is read on a thread of its own.
     targets, factors, every, period, method, calendar, tz, out, state
         As for `replay`.
     record
@@ -80,7 +82,17 @@ async def live(
     >>> async def one_day():
     ...     return await ts.live("binance", "ETHUSDT", factors=["BTCUSDT"], period="day", periods=1)
 
-    `asyncio.run(one_day())` then follows the venue until a day is complete.
+    `asyncio.run(one_day())` then follows the venue until a day is complete. Any source of ticks will do:
+
+    >>> import numpy as np
+    >>> market = np.random.default_rng(0).normal(0, 1e-3, 289).cumsum()
+    >>> def ticks():
+    ...     for step, level in enumerate(market):
+    ...         time = 1_736_121_600 + 300 * step
+    ...         yield {"symbol": "MKT", "time": time, "price": np.exp(level)}
+    ...         yield {"symbol": "STK", "time": time, "price": np.exp(2 * level + 1e-5 * np.sin(step))}
+    >>> asyncio.run(ts.live(ticks(), "STK", factors=["MKT"], every="5min", period="day"))["beta"].round(1).tolist()
+    [2.0]
     """
     named: Given = {
         "feed": feed,

@@ -93,7 +93,8 @@ class LiveSession:
                 reading = self._read(opened.result(), health, inform, warn)
                 await first_of(reading, (stop or asyncio.Event()).wait(), asyncio.wait([outcome]))
         finally:
-            opened.add_done_callback(lambda done: done.result().close(ended=self.ended))
+            resent = self._feed.driver.resends and self._state is not None
+            opened.add_done_callback(lambda done: done.result().close(ended=self.ended, resent=resent))
             summary = await asyncio.shield(outcome)
         counts = {kind: count for kind, count in health.counts.items() if count}
         counts |= {WILD: health.wild, "outages": health.outages, "reconnections": health.reconnects}

@@ -16,6 +16,7 @@ from ted_stream.market.sampler import Samples
 from ted_stream.market.ticks import TickBatch, join, select
 from ted_stream.pipeline.live.blindness import Blindness
 from ted_stream.pipeline.live.recording import Recording
+from ted_stream.pipeline.live.repeats import Repeats
 from ted_stream.pipeline.runner import Runner
 from ted_stream.sources.feeds.driver import Delivery
 from ted_stream.sources.feeds.health import Health
@@ -104,7 +105,9 @@ class LiveWorkers:
                 run.push(ticks)
         run.forget_rewind()
         self.since = None if run.resumed is None else run.sampler.until
-        latest = max(run.sampler.until, int(run.sampler.state()["quotes"]["time"].max()))
+        last_ticks = run.sampler.state()["quotes"]
+        latest = max(run.sampler.until, int(last_ticks["time"].max()))
+        self._repeats = None if run.resumed is None else Repeats(last_ticks, run.resumed)
         sampling = run.settings.sampling
         stride = sampling.every + sampling.gap_limit
         self._guard = LeapGuard(sampling.every, stride, lateness, None if self.since is None else latest)
@@ -181,6 +184,7 @@ class LiveWorkers:
 
     def _sample(self, ticks: TickBatch, until: int) -> None:
         sampler = self._run.sampler
+        ticks = ticks if self._repeats is None else self._repeats.backdate(ticks)
         for due in self._lookahead.period_ends(ticks, until) if self._lookahead else ():
             self._to_go -= 1
             if self._to_go > 0:

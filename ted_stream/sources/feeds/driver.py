@@ -117,7 +117,6 @@ class Driver:
         self._roll_called = False
         self._next_complaint = 1
         self._missed: deque[int] = deque(maxlen=round(_REORDERING / BEAT))
-        self._missed_for_good = 0
         venue.on_halt = self._note_halt
         health.feed, health.address, health.counts = venue.name, address.shown, venue.inbox.counts
 
@@ -283,8 +282,8 @@ class Driver:
     def _count_missed(self) -> None:
         """The inbox takes a trade off its count when it comes late. A counter for Prometheus may not fall."""
         self._missed.append(self._health.counts[MISSED])
-        if 0 < min(self._missed) - self._missed_for_good < _WILD_ID:
-            self._missed_for_good = min(self._missed)
+        if 0 < min(self._missed) - self._health.missed < _WILD_ID:
+            self._health.missed = min(self._missed)
 
     async def _watch(
         self, probe: Callable[[float], Coroutine[Any, Any, None]] | None = None, *, reconnect: bool = True

@@ -5,7 +5,7 @@ from time import monotonic, time_ns
 from typing import Any
 
 from ted_stream.market.durations import SECOND
-from ted_stream.sources.feeds.inbox import DUPLICATES, MALFORMED, MISSED
+from ted_stream.sources.feeds.inbox import DUPLICATES, MALFORMED
 
 BEHIND_SECONDS = 60.0
 
@@ -57,7 +57,7 @@ class Health:
         return {name: getattr(self, name) for name in plain} | {
             "malformed": self.counts[MALFORMED],
             "duplicates": self.counts[DUPLICATES],
-            "missed": max(self.missed, self.counts[MISSED]),
+            "missed": self.missed,
             "closed": self.closed,
             "trouble": trouble,
             "cause": cause,

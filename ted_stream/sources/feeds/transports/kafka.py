@@ -13,13 +13,12 @@ import orjson
 
 from ted_stream.errors import InputError, import_extra
 from ted_stream.market.durations import MILLISECOND, NEVER
-from ted_stream.market.ticks import TickBatch
+from ted_stream.market.ticks import TickBatch, join, select
 from ted_stream.sources.feeds.address import Origin
 from ted_stream.sources.feeds.driver import (
     BEAT,
     LONGEST_BEAT,
     NO_TICKS,
-    Delivery,
     Driver,
     first_of,
     outage_marks,
@@ -114,6 +113,7 @@ class KafkaDriver(Driver):
         self._bookmarks = Bookmarks(path, self._address.name, self._warn)
         self._partitions: dict[int, Partition] = {}
         self._merged = NO_TICKS
+        self._expired_after: int | None = None
         self._quiet = 0.0  # seconds, not yet delivered, in which the topic is known to have had nothing
         self._latest, self._marked = NEVER, 0.0  # the latest stamp since the last bookmark, and its time
 
@@ -202,7 +202,7 @@ class KafkaDriver(Driver):
         self._health.outages += 1
         self._warn(f"{self._name} deleted {count:,} messages before they were read; that counts as an outage")
         if (time := max(self._stamp, self._sink.since or NEVER)) != NEVER:
-            self._sink.put(Delivery(outage_marks(range(len(self._venue.symbols)), time + 1), 0))
+            self._expired_after = time
 
     def _parse(self, records: list[Any]) -> None:
         by_partition, fault = defaultdict(list), None
@@ -244,10 +244,19 @@ class KafkaDriver(Driver):
         self._deliver()  # the silence before these ticks
         self._merged = merge(list(self._partitions.values()))
         if len(self._merged):
+            self._mark_expiry()
             self._latest = max(self._latest, int(self._merged.time.max()))
             self._deliver()
         if monotonic() - self._marked > _MARK_EVERY:
             self._mark()
+
+    def _mark_expiry(self) -> None:
+        """Put the outage in its place, which is after the ticks that are only read again."""
+        ticks, time = self._merged, self._expired_after
+        if time is not None and ticks.time.max() > time:
+            first, marks = int(np.argmax(ticks.time > time)), outage_marks(range(len(self._ticked)), time + 1)
+            self._merged = join([select(ticks, slice(first)), marks, select(ticks, slice(first, None))])
+            self._expired_after = None
 
     def _take(self) -> tuple[TickBatch, float]:
         taken = self._merged, self._quiet
