@@ -9,7 +9,7 @@ import numpy as np
 
 from ted_stream.arrays import State
 from ted_stream.market.coverage import MOST_LOST, Coverage
-from ted_stream.market.durations import DAY, NEVER, parse_duration
+from ted_stream.market.durations import DAY, MONTH, NEVER, parse_duration
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.increments import Increments
 from ted_stream.market.inferred_hours import Day, InferredHours
@@ -193,14 +193,14 @@ class Periods:
     def _bounds(self, time: int) -> tuple[int, int]:
         name, day, starts = str(self._sampling.period), self._hours.day_of(time), self._hours.day_start
         origin = date.fromordinal(self._first_day or 1)
-        if name in _MONTHS:
-            month = 12 * day.year + day.month - 1
-            month -= month % _MONTHS[name]
-            first, after = (date(each // 12, each % 12 + 1, 1) for each in (month, month + _MONTHS[name]))
+        length = _MONTHS[name] * MONTH if name in _MONTHS else parse_duration(name, "--period")
+        if length % MONTH == 0:
+            month, months = 12 * day.year + day.month - 1, length // MONTH
+            month -= (month - 12 * origin.year) % months
+            first, after = (date(each // 12, each % 12 + 1, 1) for each in (month, month + months))
             return starts(first), starts(after)
         if name == "week":
             origin -= timedelta(origin.weekday())
-        length = parse_duration(name, "--period")
         if length % DAY == 0:
             first = day - timedelta((day - origin).days % (length // DAY))
             return starts(first), starts(first + timedelta(length // DAY))
@@ -225,7 +225,10 @@ class Periods:
 
     def _expected(self, period: _Span) -> int:
         every, length = self._sampling.every, period.end - period.start
-        rows, daily_rows = length // every, self._inferred.rows_a_day()
+        rows, daily_rows = (
+            round(length / every) if every % MONTH == 0 else length // every,
+            self._inferred.rows_a_day(),
+        )
         if self._count:
             rows = self._count
         elif every > DAY:

@@ -14,7 +14,7 @@ from ted_stream.pipeline.events import Event, PeriodReport
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.pipeline.settings import Settings, listed
 
-_TICKS, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[3]
+_TICKS, _UNUSABLE, _OUTSIDE = TICK_COUNTS[0], TICK_COUNTS[1], TICK_COUNTS[3]
 _ROWS, _GAPS, _STILL, _IDLE = INCREMENT_COUNTS[:4]
 _CARRIED = INCREMENT_COUNTS[7]
 _TARGETS_WARNED = 3  # in full
@@ -80,7 +80,12 @@ class Summary:
                 "over a quarter of the sampled prices had no new tick, which pulls betas towards zero; "
                 "choose a longer --every"
             )
-        if counts[_IDLE] > counts[_ROWS]:
+        if counts[_UNUSABLE] > counts[_TICKS] / self.symbols / 4:
+            found.append(
+                f"{counts[_UNUSABLE]:,} prices are zero or negative and have no log return; "
+                "for a spread or a back-adjusted future, give its legs or a ratio-adjusted series"
+            )
+        elif counts[_IDLE] > counts[_ROWS]:
             found.append("targets and factors seldom trade at the same time; check their zones")
         if self.period_counts.ready < self.period_counts.periods:
             empty = self.period_counts.periods - self.period_counts.ready

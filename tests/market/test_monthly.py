@@ -28,3 +28,10 @@ def test_monthly_prices_give_their_beta(freq):
         prices(pd.date_range("2015-01-01", periods=61, freq=freq)), "Y", every="month", period=60
     )
     assert table.beta.tolist() == pytest.approx([1.5], abs=0.1)
+
+
+def test_a_period_of_months_starts_with_a_year():
+    table = ts.replay(
+        prices(pd.date_range("2015-01-31", periods=72, freq="ME")), "Y", every="1mo", period="36mo"
+    )
+    assert table.period_start.dt.strftime("%F").tolist() == ["2015-01-01", "2018-01-01"]

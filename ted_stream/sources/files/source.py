@@ -39,6 +39,7 @@ class TickSource:
         self._own_names, self._faults = self.symbols, loader.faults
         self.aliases = {old: new for old, new in loader.symbols.aliases.items() if old not in self.symbols}
         self._indices = {int(self._places[number]) for number in loader.returns.numbers}
+        self.passed_over = loader.passed_over - set(self.symbols)  # names of columns
         self.zone = loader.zone
         self.paths = paths
         self.bars = loader.bars  # whether prices are the closes of bars
@@ -58,12 +59,16 @@ class TickSource:
                 places[name.casefold()].add(place)
         names, current, changes = list(names), list(self.symbols), {}
         for name in sorted(set(names) - set(current)):
-            meant = self.aliases.get(name)
+            meant = name if name in self._own_names else self.aliases.get(name)
             found = {self._own_names.index(meant)} if meant else places[name.casefold()]
             if len(found) == 1 and current[place := min(found)] not in names:
                 changes[current[place]], current[place] = name, name
         self.symbols = tuple(current)
         return changes
+
+    @property
+    def has_other_names(self) -> bool:
+        return bool(self.aliases) or self.symbols != self._own_names
 
     @property
     def indices(self) -> set[str]:

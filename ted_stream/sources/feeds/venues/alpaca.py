@@ -2,7 +2,7 @@
 
 from ted_stream.sources.feeds.stamps import from_iso
 from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
-from ted_stream.sources.tape import IRREGULAR_CONDITIONS, IRREGULAR_TRADES
+from ted_stream.sources.tape import IRREGULAR_TRADES, is_irregular
 
 AMENDMENTS = "cancellations and corrections not applied"
 
@@ -40,7 +40,7 @@ class Alpaca(Venue):
     def _read_item(self, item: Message) -> None:
         kind = item["T"]
         if kind == "t" and not self.quotes:
-            if IRREGULAR_CONDITIONS.isdisjoint(item.get("c") or ()):
+            if not is_irregular(item.get("c") or (), nasdaq=item.get("z") == "C"):
                 key = (item["i"], item.get("x")) if item.get("i") else None
                 self.inbox.tick(item["S"], from_iso(item["t"]), number(item["p"]), key)
             else:

@@ -17,10 +17,9 @@ from ted_stream.sources.files.vendors.vocabulary import (
     VOID_ROWS,
     key,
 )
-from ted_stream.sources.tape import IRREGULAR_CONDITIONS
+from ted_stream.sources.tape import IRREGULAR_MASSIVE_CONDITIONS, is_irregular
 
-# The tape's irregular conditions in two vendors' own codings.
-_POLYGON = frozenset({2, 10, 52, 53, 22, 21, 7, 20, 29, 5, 32, 33, 13, 15, 16, 38})
+# The tape's irregular conditions, as Lean's bits.
 _LEAN = sum(1 << bit for bit in (20, 9, 25, 22, 1, 2, 3, 11, 14, 24, 26))
 _VOID = "cancelled or corrected trades"
 _EVENTS = "quotes, corrections and order events among the trades"
@@ -155,12 +154,11 @@ def _irregular_letters(cell: str, nasdaq: bool | None = None) -> bool:
     letters = re.sub(r"[][\"',;| ]", "", cell)
     if len(letters) > 4 or letters != letters.upper() or is_missing(cell):
         return False
-    regular = "LB" if ("@" in letters if nasdaq is None else nasdaq) else "L"
-    return bool(IRREGULAR_CONDITIONS.intersection(letters) - set(regular))
+    return is_irregular(letters, "@" in letters if nasdaq is None else nasdaq)
 
 
 def _irregular_polygon(cell: str) -> bool:
-    return not _POLYGON.isdisjoint(int(code) for code in re.findall(r"\d{1,3}", cell))
+    return not IRREGULAR_MASSIVE_CONDITIONS.isdisjoint(int(code) for code in re.findall(r"\d{1,3}", cell))
 
 
 def _irregular_lean(cell: str) -> bool:

@@ -49,6 +49,7 @@ class Loader:
         self.symbols = Symbols(read_log, only)
         self.returns = Returns(self.symbols, options)
         self.readings: dict[int, Reading] = {}
+        self.passed_over: set[str] = set()
         self.zones: set[str] = set()
         self.zone: str | None = options.for_file("").tz
         self.faults = Faults()
@@ -118,6 +119,7 @@ class Loader:
             return
         if layout.name and extent.start <= extent.end:
             self._extents[layout.name, layout.bid is not None].append(extent)
+        self.passed_over.update(plan.columns.names[index] for index in plan.unused)
         self.zones |= {converter.zone} if converter.zone else set()
         self.keep_case |= plan.columns.vendor.keep_case
         self.bars |= plan.bar_stamp is not None

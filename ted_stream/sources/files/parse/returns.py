@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -324,15 +324,3 @@ def _compound(time: Ints, symbol: NDArray[np.int32], value: Floats, level: Float
         time[kept], symbol[kept], value[kept] = now, code, np.exp(level[code])
         kept += 1
     return kept
-
-
-def continued(
-    batches: Iterator[TickBatch], indices: Sequence[int], times: Ints, prices: Floats
-) -> Iterator[TickBatch]:
-    """Scale the symbols that are `indices`, so that they carry on from the last prices of an earlier run."""
-    levels = np.full(len(prices), START)
-    moved = np.isin(np.arange(len(prices)), indices) & (prices > 0)
-    for ticks in batches:
-        old = ticks.time <= times[ticks.symbol]
-        levels[ticks.symbol[old]] = ticks.price[old]
-        yield replace(ticks, price=ticks.price * np.where(moved, prices / levels, 1.0)[ticks.symbol])
