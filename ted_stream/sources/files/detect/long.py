@@ -1,6 +1,7 @@
 """The layout of a table with one price a row. Names suggest the columns, and their numbers must bear it out."""
 
 import re
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -49,7 +50,9 @@ class _Evidence:
             and fields <= set(ROLES["size"])
             and not any(map(columns.is_numeric, columns.named("high", "bid")))
         ):
-            several = len(self.numbers) > MOST_COLUMNS or sum(map(sample.wanders, self.numbers)) > 1
+            tickers = [at for at in free if at in self.numbers or columns.keys[at] in TICKER_LIKE]
+            prices = list(filter(sample.wanders, tickers[:MOST_COLUMNS]))
+            several = len(self.numbers) > MOST_COLUMNS or (len(prices) > 1 and not sample.hug(prices))
             fields = set() if several else fields
         self.not_wide = (
             options.layout == "long"
@@ -190,6 +193,9 @@ def _by_numbers(layout: Layout, sample: Sample, evidence: _Evidence, read_log: R
     """Find the price, or the returns, in a table whose names show no price."""
     columns, numbers = sample.columns, evidence.numbers
     one_label = layout.symbol is None and evidence.has_one_label()
+    if one_label and len(numbers) != 1 and PurePosixPath(columns.table.name).stem.isupper():
+        # In a file named for a ticker, words are more likely kinds of rows.
+        one_label = columns.cells(evidence.texts[0])[0].isupper()
     is_long = layout.symbol is not None or one_label
     returns = [index for index in columns.named("return") if columns.content(index) == "number"]
     returns += [index for index in numbers if is_long and _RETURNS.search(columns.keys[index])]

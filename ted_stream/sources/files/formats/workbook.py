@@ -46,7 +46,7 @@ def workbook_tables(source: Input, options: ReadOptions, scratch: Scratch) -> li
             "choose with --sheet NAME, or read them all with --sheet '*'"
         )
     for name, table in filled.items():
-        if len(filled) > 1:
+        if len(filled) > 1 or (options.sheet is not None and name.isupper()):
             table.symbol = name
         elif len(sheets) > 1:
             table.notes.append(f"Of {source.label}, the sheet {name!r} is read (--sheet).")

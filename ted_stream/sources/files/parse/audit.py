@@ -89,7 +89,7 @@ class Audit:
     def _check_instruments(self, span: "_Span", first: bool) -> None:
         """Look into the symbols that have several prices at a stamp, or that zigzag."""
         sizes = np.abs(span.steps)
-        clashes = span.total((span.waits == 0) & (sizes > SMALL))
+        clashes = span.total((span.waits == 0) & (sizes > (0 if span.returns else SMALL)))
         once = span.returns | np.array([self._tables[at].shift is not None for at in span.first_tables])
         far = span.values[_LAG:] - span.values[:-_LAG]
         far = np.bincount(
@@ -196,12 +196,9 @@ class Audit:
                 ]
                 for name in dict.fromkeys(name for _, cells in found for name in cells)
             }
+            values = price[order] if span.returns else np.log(price[order])
             if len(time) > FEWEST:
-                yield (
-                    at,
-                    Series(time[order], price[order] if span.returns else np.log(price[order]), once[at]),
-                    labels,
-                )
+                yield at, Series(time[order], values, once[at], span.returns), labels
 
     def _check_moves(self, span: "_Span") -> None:
         """Find prices in two units, and numbers that leap as volumes do."""
@@ -275,7 +272,7 @@ class _Span:
         return slice(self._starts[at], self._starts[at] + self.counts[at])
 
     def series(self, at: int, once: bool) -> Series:
-        return Series(self.time[self.rows(at)], self.values[self.rows(at)], once)
+        return Series(self.time[self.rows(at)], self.values[self.rows(at)], once, self.returns)
 
 
 def _cells(column: Any, rows: Ints) -> Any:

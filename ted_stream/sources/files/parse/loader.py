@@ -112,7 +112,6 @@ class Loader:
             self._keep(prices, (number, place), self._spool)
             if returns is not None:
                 self._keep(returns, (number, place), self.returns.spools[dating.daily])
-                self.bars = True
             yield converter.fraction
         if not count:
             self._unused[_why_empty(read_log, converter.first_stamp)].append(table.label)

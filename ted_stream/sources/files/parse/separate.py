@@ -22,6 +22,7 @@ class Series:
     time: Ints
     values: Floats
     once: bool  # it can have but one value at a stamp, as bars and returns do
+    returns: bool
 
     @property
     def clashes(self) -> Any:
@@ -29,7 +30,7 @@ class Series:
         steps, tied = np.abs(np.diff(self.values)), np.diff(self.time) == 0
         lasts = self.values[np.append(~tied, True)]
         usual = np.median(np.abs(np.diff(lasts))) if len(lasts) > 1 else 0.0
-        return tied & (steps > max(SMALL, 0.1 * usual))
+        return tied & (steps > (0.005 * usual if self.returns else max(SMALL, 0.1 * usual)))
 
 
 def label_columns(plan: Plan) -> list[int]:
