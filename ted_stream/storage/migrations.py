@@ -149,3 +149,13 @@ def _add_coverage(timeline: State) -> None:
     periods = timeline["periods"]
     period, last = periods["period"], periods["last"]
     periods["coverage"] = [last - period[0] if period else 0, 0]
+
+
+@step(to=2, part="stream")
+def _add_lifetimes(stream: State) -> None:
+    if stream["settings"]["method"] == "pooled":
+        absent = np.zeros(len(stream["settings"]["factors"]), np.int64)
+        for window in stream["windows"]:
+            absent = np.where(np.isnan(window["beta"]).all(axis=0), absent + 1, 0)
+        known = np.where(stream["method"]["moments"]["moves"] > 0, stream["progress"]["window_index"], 0)
+        stream["method"]["lifetimes"] = {"absent": absent, "known": known}

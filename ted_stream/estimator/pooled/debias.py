@@ -8,11 +8,11 @@ from ted_stream.estimator.pooled.algebra import add_multiple, dot
 from ted_stream.estimator.pooled.local import LocalFits
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
-    median_abs,
     orthonormalise,
     project_out,
 )
 from ted_stream.estimator.pooled.rows import Rows
+from ted_stream.medians import low_median
 from ted_stream.threads import parallel_for
 
 # A factor's divisor is kept above this share of its expected value: a window in which the factor had
@@ -148,9 +148,9 @@ def _row_variances(basis: Floats, keep: Floats, residual: Floats, rounding: floa
 
 @kernel
 def _typical(values: Floats, among: Bools) -> float:
-    """The median size of `values` in `among`, from an even sample of under 200; 1 if there are none."""
-    sample, found = among.copy(), False
-    for j in range(len(sample)):
-        sample[j] &= j % max(len(sample) // 100, 1) == 0
-        found |= sample[j]
-    return median_abs(values, sample, 0) if found else 1.0
+    """The median size of `values` in `among`; 1 if there are none."""
+    sizes, count = np.empty(len(values)), 0
+    for j in range(len(values)):
+        sizes[count] = abs(values[j])
+        count += among[j]
+    return low_median(sizes[:count]) if count else 1.0

@@ -12,8 +12,10 @@ from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.method import Integral, Selection, WindowFit
 from ted_stream.estimator.pooled.algebra import each_times
+from ted_stream.estimator.pooled.common import CommonMoves
 from ted_stream.estimator.pooled.debias import debias
 from ted_stream.estimator.pooled.hedge import Hedge
+from ted_stream.estimator.pooled.lifetimes import Lifetimes
 from ted_stream.estimator.pooled.local import FEWEST_ROWS, LocalFits, fit_locally
 from ted_stream.estimator.pooled.moments import MAIN, Moments
 from ted_stream.estimator.pooled.pilot import fit_pilots
@@ -66,6 +68,7 @@ class PooledMethod:
         self._hedge = Hedge(n_factors, n_targets)
         self._pilot = np.zeros((n_targets, n_factors))
         self._residuals = Residuals(n_targets)
+        self._lifetimes, self._memory = Lifetimes(n_factors), memory
         self._window = 0  # rows in the last whole window
 
     def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
@@ -86,7 +89,9 @@ class PooledMethod:
 
         rows, variance_rows = moments.impute(self._scaler.rescale(x, y))
         moments.add_factors(rows, variance_rows, self._blocks(self._window))
-        columns = self._precision.refit(moments, len(x), counts)
+        main = moments.standardised(MAIN)
+        common = CommonMoves.of(main.gram, moments.inverse_scale)
+        columns = common.complete(self._precision.refit(moments, main, len(x), counts))
         window_share = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(
             rows,
@@ -98,6 +103,7 @@ class PooledMethod:
             counts,
         )
         beta, variance = debias(rows, fits, columns, self._residuals.bounce)
+        beta = common.balance(rows.truncated, fits, beta, variance)
         warming_up = self._warming_up(len(x) / window_share) & fits.fitted
         variance[warming_up] = np.inf
         self._hedge.score(rows, fits.fitted)
@@ -123,10 +129,19 @@ class PooledMethod:
         moments = self._moments
         self._residuals.update(fits)
         moments.add_targets(rows.truncated, fits.beta, fits.residual, fits.fitted)
+        self._forget_departed(rows, fits)
         square = moments.square[MAIN] / moments.weight[MAIN]
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
         self._pilot = pilot * moments.inverse_scale
         self._hedge.refit(moments, pilot, path, fits.beta, fits.fitted, gone)
+
+    def _forget_departed(self, rows: Rows, fits: LocalFits) -> None:
+        departed, successors = self._lifetimes.update(rows.absent, self._moments.live, self._memory)
+        refitted = np.arange(fits.active.shape[1]) < fits.size[:, None]
+        # Where a successor now carries the exposure, the past must not credit it to the other factors too.
+        handed_on = (successors[fits.active] & refitted).any(axis=1)
+        for factor in np.flatnonzero(departed).tolist():
+            self._moments.forget(factor, self._pilot[:, factor] * handed_on)
 
     def _warming_up(self, pooled_rows: Floats) -> Bools:
         """Targets (T,) whose window is too short to search the factors, with too few before it to lean on."""
@@ -166,6 +181,7 @@ class PooledMethod:
             "hedge": self._hedge.state(),
             "pilot": self._pilot,
             "residuals": self._residuals.state(),
+            "lifetimes": self._lifetimes.state(),
             "window": self._window,
         }
 
@@ -179,6 +195,7 @@ class PooledMethod:
             "hedge",
             "pilot",
             "residuals",
+            "lifetimes",
             "window",
         )
         self._scaler.restore(state["leveller"])
@@ -186,6 +203,7 @@ class PooledMethod:
         self._precision.restore(state["precision"])
         self._hedge.restore(state["hedge"])
         self._residuals.restore(state["residuals"])
+        self._lifetimes.restore(state["lifetimes"])
         self._pilot, self._window = state["pilot"], state["window"]
 
 

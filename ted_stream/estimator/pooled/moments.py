@@ -116,6 +116,14 @@ class Moments:
         self.square += (local * (explained + 2 * left)).sum(axis=1) + (residual**2).sum(axis=1)
         self.missed += len(x) * ~fitted
 
+    def forget(self, factor: int, exposure: Floats) -> None:
+        """Take a factor out of the sums, and `exposure` (T,) times it out of y. The others carry the rest."""
+        for memory, column in enumerate(self.gram[:, factor]):
+            self.square[memory] -= exposure * (2 * self.cross[memory, :, factor] - exposure * column[factor])
+            self.cross[memory] -= exposure[:, None] * column
+        self.gram[:, factor] = self.gram[:, :, factor] = self.cross[:, :, factor] = 0.0
+        self.moves[factor] = self.fill_beta[:, factor] = 0.0
+
     def _revise_fill_beta(self, local: Floats, fitted: Bools, count: int) -> None:
         """Keep `fill_beta` at the mean local beta, and redo the missed rows with it: a late listing starts level."""
         rate = np.where(fitted, count / np.maximum(self.weight[MAIN] - self.missed[MAIN], count), 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats, Ints, State
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.moments import MAIN, Moments
+from ted_stream.estimator.pooled.moments import MAIN, Moments, Standardised
 from ted_stream.solvers import solve_paths
 from ted_stream.solvers.status import INFEASIBLE
 from ted_stream.storage.keys import expect_keys
@@ -32,9 +32,9 @@ class Precision:
         self._columns = np.zeros((n_factors, n_factors))  # row j holds column j
         self._age = np.zeros(n_factors)
 
-    def refit(self, moments: Moments, new_rows: int, counts: Counter[str]) -> Floats:
+    def refit(self, moments: Moments, main: Standardised, new_rows: int, counts: Counter[str]) -> Floats:
         """Returns the columns as rows, each scaled so that its blend z of factors has mean z_j x_j = 1."""
-        inverse, main = moments.inverse_scale, moments.standardised(MAIN)
+        inverse = moments.inverse_scale
         live = np.flatnonzero(inverse)
         self._columns[inverse == 0] = 0.0
         self._age += 1
@@ -54,7 +54,8 @@ class Precision:
             aged = self._age[live] * POET_RENEWALS * new_rows >= moments.weight[MAIN]
             return live if len(urgent) or aged.any() else urgent
         quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
-        oldest = live[np.argsort(-self._age[live], kind="stable")[:quota]]
+        # Ties go to the more volatile factor, so that the order of the factors plays no part.
+        oldest = live[np.lexsort((moments.inverse_scale[live], -self._age[live]))[:quota]]
         return np.union1d(oldest, urgent)
 
     def _gain(self, moments: Moments) -> Floats:
