@@ -20,10 +20,13 @@ class Lifetimes:
         self._absent = np.where(absent.all(axis=0), self._absent + 1, 0)
         self._known = np.where(live, self._known + 1, 0)
         missing = live & (self._absent > 0)
-        newest = self._known[live & (self._absent == 0)].min(initial=self._known.max())
-        replaced = missing & (newest <= self._absent + 1) & (self._known > newest)
-        successors = live & (self._absent == 0) & (self._known <= self._absent[replaced].max(initial=-1) + 1)
-        return replaced | (missing & (self._absent > memory)), successors
+        come = live & (self._absent == 0) & (self._known < self._known.max())
+        # (missing, come): one was first seen within a window of the other's last row.
+        handovers = np.abs(self._absent[missing, None] - self._known[come]) <= 1
+        departed, successors = missing & (self._absent > memory), come.copy()
+        departed[missing] |= handovers.any(axis=1)
+        successors[come] = handovers.any(axis=0)
+        return departed, successors
 
     def state(self) -> State:
         return {"absent": self._absent, "known": self._known}

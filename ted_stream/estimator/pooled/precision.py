@@ -49,13 +49,14 @@ class Precision:
 
     def _due(self, moments: Moments, live: Ints, new_rows: int) -> Ints:
         # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
-        urgent = live[self._gain(moments)[live] < 0.1]
+        gain = self._gain(moments)[live]
+        urgent = live[gain < 0.1]
         if self._kind == "poet":
             aged = self._age[live] * POET_RENEWALS * new_rows >= moments.weight[MAIN]
             return live if len(urgent) or aged.any() else urgent
         quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
-        # Ties go to the more volatile factor, so that the order of the factors plays no part.
-        oldest = live[np.lexsort((moments.inverse_scale[live], -self._age[live]))[:quota]]
+        # Among columns of one age the weakest go first, so that the order of the factors plays no part.
+        oldest = live[np.lexsort((gain, -self._age[live]))[:quota]]
         return np.union1d(oldest, urgent)
 
     def _gain(self, moments: Moments) -> Floats:

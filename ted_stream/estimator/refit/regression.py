@@ -1,12 +1,12 @@
 """One target's regressions on a span of rows. See "The refit" in docs/method.md. n rows, p factors."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from ted_stream.arrays import Bools, Floats, nan_median
+from ted_stream.arrays import Bools, Floats, Ints, nan_median
 from ted_stream.estimator.method import Integral
 from ted_stream.estimator.refit.dense import DenseFit, Rotated, fit_dense
 from ted_stream.estimator.refit.forward import select_forward
@@ -41,7 +41,7 @@ class Regression:
         self._y, self._used = span.response(target)
         self._rows = int(self._used.sum())
         strongest = np.argsort(-np.abs(np.where(significant, integral.evidence, 0.0)), kind="stable")
-        self._significant = strongest[: np.count_nonzero(significant)]
+        self.significant = strongest[: np.count_nonzero(significant)]
 
     @cached_property
     def beta(self) -> Floats:
@@ -51,10 +51,11 @@ class Regression:
         explained = float(cross @ full)
         gains = np.where(np.arange(len(self._bars)) < LONG_LIST, SMALLEST_GAIN, GAIN_IN_A_LONG_LIST)
         bars = np.column_stack([gains * explained, np.zeros(len(gains))])
-        nothing = span.x[:0]
-        coef = select_forward(span.raw_gram, nothing, cross, explained, self._significant, self._open, bars)[
-            1
-        ]
+        select = partial(select_forward, span.raw_gram, span.x[:0], cross, explained)
+        held, coef = select(self.significant, self._open, bars)
+        # An early stand-in may be idle beside later ones, so each has to win its place again.
+        for stand_in in np.setdiff1d(held, self.significant, assume_unique=True):
+            held, coef = select(held[held != stand_in], self._open, bars)
         return coef * span.unit
 
     @cached_property
@@ -112,13 +113,19 @@ class Regression:
         freedom = max(variance**2 / max(float(parts @ parts), 1e-300), 1.0)
         return float(wanted @ full.coef + influence @ residual), variance**0.5, freedom
 
+    def explained_by_the_rest(self, factors: Ints) -> Floats:
+        """The R² of each of some factors (m,) on the others among them and the target."""
+        columns = np.column_stack([self._span.x[:, factors] * self._used[:, None], self._y])
+        columns /= np.linalg.norm(columns, axis=0)
+        return np.asarray(1 - 1 / np.diagonal(np.linalg.pinv(columns.T @ columns, hermitian=True))[:-1])
+
     @cached_property
     def _full(self) -> DenseFit:
         """The best guess at every beta: least squares on a few, and ridge on the rest if the data call for it."""
         span, y = self._span, self._steady_y
         cross, square = y @ span.x, float(y @ y)
         free, coef = select_forward(
-            span.gram, span.x[~self._used], cross, square, self._significant, self._open, self._bars
+            span.gram, span.x[~self._used], cross, square, self.significant, self._open, self._bars
         )
         residual = (y - span.x[:, free] @ coef[free]) * self._used
         left = float(residual @ residual)
@@ -138,7 +145,7 @@ class Regression:
 
         Least squares weighs each moment by the factor's variance then, and the integrated beta does not.
         """
-        integral, held = self._integral, self._significant
+        integral, held = self._integral, self.significant
         if not len(held):
             return self._y
         known = integral.rows[:, held] > 0
@@ -162,13 +169,13 @@ class Regression:
     def _hurdle(self) -> float:
         """Bonferroni's bound on a squared t statistic."""
         overlap = float(self._span.overlap(self._target).mean())
-        freedom = max(self._rows / overlap - len(self._significant) - 1, 1)
+        freedom = max(self._rows / overlap - len(self.significant) - 1, 1)
         return overlap * float(stdtrit(freedom, RISK / (2 * self._open.sum()))) ** 2
 
     @cached_property
     def _bars(self) -> Floats:
         most = max(
-            min(self._rows // ROWS_PER_FACTOR, len(self._significant) + MOST_FREE), len(self._significant)
+            min(self._rows // ROWS_PER_FACTOR, len(self.significant) + MOST_FREE), len(self.significant)
         )
         freedom = np.maximum(self._rows - np.arange(most) - 1, 1)
         rounding = np.full(most, ROUNDING * float(self._y @ self._y))

@@ -152,9 +152,7 @@ class Estimate:
     def warnings(self) -> tuple[str, ...]:
         """What could mislead in these figures, as sentences."""
         indexes = self._regress(containing, [])
-        return (
-            (containment_warning(self.target, self.debiased, self.simple_beta, indexes),) if indexes else ()
-        )
+        return (containment_warning(self.target, self.beta, self.simple_beta, indexes),) if indexes else ()
 
     @property
     def debiased(self) -> pd.Series:

@@ -53,14 +53,12 @@ def headline(
     return lines
 
 
-def containment_warning(
-    target: Hashable, debiased: pd.Series, simple: pd.Series, indexes: Sequence[int]
-) -> str:
+def containment_warning(target: Hashable, beta: pd.Series, simple: pd.Series, indexes: Sequence[int]) -> str:
     """`indexes` are the positions of the factors that seem to contain the target, the clearest first."""
-    names, first = [str(debiased.index[at]) for at in indexes], indexes[0]
+    names, first = [str(beta.index[at]) for at in indexes], indexes[0]
     return (
         f"{' and '.join(names)} {'seems' if len(names) == 1 else 'seem'} to contain {target}, and other members "
-        f"are factors too. A beta of {debiased.iloc[first]:.2f} on {names[0]}, offset by negative ones, is the "
+        f"are factors too. A beta of {beta.iloc[first]:.2f} on {names[0]}, offset by negative ones, is the "
         f"index's arithmetic and no exposure: taken alone it is {simple.iloc[first]:.2f}. "
         f"Use --exclude {','.join(names)}, or exclude the other members"
     )
