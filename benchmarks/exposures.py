@@ -8,6 +8,7 @@ compared with a plain regression on the same period.
 
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def measure(
     keys = np.arange(len(increments)) // panel.period if panel is CRYPTO else increments.index.strftime("%Y-%m")
     periods = [rows for _, rows in increments.groupby(keys)]
     stream, rows = ts.Stream(factors, targets, panel.period, missing="mask", auto_close=False), []
-    for now, later in zip(periods, periods[1:], strict=False):
+    for now, later in pairwise(periods):
         x, ahead = now[factors].fillna(0), later.fillna(0)
         market = x[MARKETS[panel]] if panel in MARKETS else x.mean(axis=1)
         for method, target, beta in fits(now[factors], now[targets], stream, rivals):
