@@ -46,7 +46,11 @@ def forward_selection(x: Floats, y: Floats) -> Floats:
         if -n * np.log1p(-gains[best] / (residual @ residual)) < np.log(n) + np.log(p):
             break
         unit = rest[:, best] / np.linalg.norm(rest[:, best])
-        held, rest, residual = [*held, best], rest - np.outer(unit, unit @ rest), residual - unit * (unit @ residual)
+        held, rest, residual = (
+            [*held, best],
+            rest - np.outer(unit, unit @ rest),
+            residual - unit * (unit @ residual),
+        )
     coef = np.zeros(p)
     coef[held] = np.linalg.lstsq(x[:, held], y)[0]
     return coef
@@ -80,7 +84,9 @@ def measure(
     singles = increments.columns[liquid & ~increments.columns.str.fullmatch(FUNDS)]
     targets = singles[offset :: len(singles) // count][:count]
     factors = increments.columns.drop(targets)
-    keys = np.arange(len(increments)) // panel.period if panel is CRYPTO else increments.index.strftime("%Y-%m")
+    keys = (
+        np.arange(len(increments)) // panel.period if panel is CRYPTO else increments.index.strftime("%Y-%m")
+    )
     periods = [rows for _, rows in increments.groupby(keys)]
     stream, rows = ts.Stream(factors, targets, panel.period, missing="mask", auto_close=False), []
     for now, later in pairwise(periods):
@@ -96,7 +102,11 @@ def measure(
                     "miss": abs(market @ (x.to_numpy() @ beta) / (market @ now[target].fillna(0)) - 1),
                 }
             )
-    table = pd.DataFrame(rows).groupby("method", sort=False).agg({"r2": "mean", "lines": "mean", "miss": "median"})
+    table = (
+        pd.DataFrame(rows)
+        .groupby("method", sort=False)
+        .agg({"r2": "mean", "lines": "mean", "miss": "median"})
+    )
     return table.assign(share=table["r2"] / table["r2"]["hedge"])
 
 
