@@ -1,0 +1,63 @@
+"""Choosing the factors that a target holds now, and filtering their betas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats
+from ted_stream.estimator.current.blocks import Blocks, History, summed
+from ted_stream.estimator.current.mixture import track
+from ted_stream.estimator.current.newcomers import outsiders
+
+MOST_NEWCOMERS = 8
+SPARE_ROWS = 3  # beyond one for each beta, to tell the noise by
+LATELY = 3  # windows
+
+
+class Exposures(NamedTuple):
+    """Arrays (p,), or (m,) for some of the factors."""
+
+    beta: Floats
+    stderr: Floats
+    stepped: Floats  # the chance of a step in the last `LATELY` windows
+    freedom: float
+
+
+def exposures(history: History, held: Bools, eligible: Bools) -> Exposures | None:
+    """Filter the factors `held` (p,), and any `eligible` (p,) that the last windows call for. None without rows."""
+    held = held.copy()
+    if history.rows < held.sum() + SPARE_ROWS:
+        return None
+    for admitted in range(MOST_NEWCOMERS + 1):
+        x = history.columns(np.flatnonzero(held))
+        moved = x.any(axis=0)
+        held[held], x = moved, np.ascontiguousarray(x[:, moved])
+        blocks = summed(history, x)
+        newcomer, stderr = outsiders(history, x, blocks.noise, eligible & ~held)
+        if newcomer is None or admitted == MOST_NEWCOMERS:
+            break
+        held[newcomer] = True
+    beta, stepped = np.zeros(len(held)), np.zeros(len(held))
+    if held.any():
+        beta[held], stderr[held], stepped[held] = _filtered(blocks)
+    return Exposures(beta, stderr, stepped, history.rows - held.sum())
+
+
+def simple_beta(history: History, factor: int, present: Bools) -> tuple[float, float]:
+    """The beta on one factor alone and its error, from the rows (n,) in which it was `present`."""
+    history = history._replace(y=history.y * present, used=history.used * present)
+    x = history.columns(np.array([factor]))
+    if history.rows < 1 + SPARE_ROWS or not x.any():
+        return np.nan, np.nan
+    beta, stderr, _ = _filtered(summed(history, x))
+    return float(beta[0]), float(stderr[0])
+
+
+def _filtered(blocks: Blocks) -> tuple[Floats, Floats, Floats]:
+    tracked = track(blocks.gram, blocks.cross, blocks.length)
+    lately = blocks.length[::-1].cumsum()[::-1] < LATELY + 0.5
+    return (
+        (blocks.centre + tracked.mean) * blocks.unit,
+        np.sqrt(tracked.variance) * blocks.unit,
+        np.minimum(tracked.stepped[lately].sum(axis=0), 1.0),
+    )

@@ -1,0 +1,81 @@
+"""A lasso on rows as they came: the hedge's one candidate that learns from crashes and jumps at their full size."""
+
+import numpy as np
+
+from ted_stream.arrays import Floats, State
+from ted_stream.compiled import kernel
+from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times
+from ted_stream.storage.keys import expect_keys
+from ted_stream.threads import parallel_for
+
+DECAY = 1 - 1 / 64  # a window
+PENALTY = 2.0  # in standard errors of a factor's product with the residual
+# Each window starts from the last one's solution, so a few steps keep up with it.
+STEPS = 100
+SMALLEST_STEP = 0.01  # of the penalty
+
+
+class RawLasso:
+    def __init__(self, n_factors: int, n_targets: int) -> None:
+        self.beta = np.zeros((n_targets, n_factors))
+        self._gram, self._cross = np.zeros((n_factors, n_factors)), np.zeros((n_targets, n_factors))
+        self._square, self._rows = np.zeros(n_targets), np.zeros(n_targets)
+        self._weight = 0.0  # the decayed number of rows, whether or not a target was present
+
+    def update(self, x: Floats, y: Floats) -> None:
+        """Learn from x (k, p) and y (T, k), which is NaN where absent."""
+        self._rows = DECAY * self._rows + (~np.isnan(y)).sum(axis=1)
+        self._weight = DECAY * self._weight + len(x)
+        y = np.nan_to_num(y)
+        self._gram *= DECAY
+        self._gram += x.T @ x
+        self._cross = DECAY * self._cross + each_times(y, x)
+        self._square = DECAY * self._square + (y**2).sum(axis=1)
+
+        def work(start: int, stop: int) -> None:
+            for t in start + np.flatnonzero(self._rows[start:stop] >= 1):
+                # All targets share one gram, so the rows that one missed are taken to be like its others.
+                whole = self._weight / self._rows[t]
+                _descend(self._gram, whole * self._cross[t], whole * self._square[t], self._rows[t], self.beta[t])
+
+        parallel_for(work, len(self.beta))
+
+    def state(self) -> State:
+        return {
+            "beta": self.beta,
+            "gram": self._gram,
+            "cross": self._cross,
+            "square": self._square,
+            "rows": self._rows,
+            "weight": self._weight,
+        }
+
+    def restore(self, state: State) -> None:
+        expect_keys(state, "the hedge's lasso", "beta", "gram", "cross", "square", "rows", "weight")
+        self.beta, self._gram = np.array(state["beta"]), np.array(state["gram"])
+        self._cross, self._square = state["cross"], state["square"]
+        self._rows, self._weight = state["rows"], state["weight"]
+
+
+@kernel
+def _descend(gram: Floats, cross: Floats, square: float, rows: float, beta: Floats) -> None:
+    """Move `beta` (p,) towards the lasso's solution, always by the best coordinate, so their order has no say."""
+    p = len(beta)
+    slope, scale, inverse = cross.copy(), np.empty(p), np.zeros(p)
+    for j in range(p):
+        scale[j] = np.sqrt(gram[j, j])
+        inverse[j] = 1 / scale[j] if scale[j] > 0 else 0.0
+        if beta[j] != 0:
+            add_multiple(slope, -beta[j], gram[j])
+    level = PENALTY * np.sqrt(max(square - dot(beta, cross) - dot(beta, slope), 1e-12 * square) / rows)
+    for _ in range(STEPS):
+        best, largest, to = -1, SMALLEST_STEP * level, 0.0
+        for j in range(p):
+            free = beta[j] * scale[j] + slope[j] * inverse[j]
+            shrunk = free - min(max(free, -level), level)
+            if abs(shrunk - beta[j] * scale[j]) > largest:
+                best, largest, to = j, abs(shrunk - beta[j] * scale[j]), shrunk * inverse[j]
+        if best < 0:
+            return
+        add_multiple(slope, beta[best] - to, gram[best])
+        beta[best] = to
