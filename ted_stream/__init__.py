@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ted_stream.api.replay import replay as replay
     from ted_stream.errors import InputError as InputError
     from ted_stream.estimator.batch import fit as fit
+    from ted_stream.estimator.current.result import Current as Current
     from ted_stream.estimator.events import PeriodClosed as PeriodClosed
     from ted_stream.estimator.events import WindowClosed as WindowClosed
     from ted_stream.estimator.results.estimate import Estimate as Estimate
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Alert": "outputs.alerts",
     "Alerts": "outputs.alerts",
+    "Current": "estimator.current.result",
     "Dashboard": "outputs.dashboard",
     "Detector": "outputs.alerts",
     "Estimate": "estimator.results.estimate",

@@ -11,6 +11,7 @@ import pandas as pd
 from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator import checks
+from ted_stream.estimator.current.result import Current
 from ted_stream.estimator.events import Event
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.registry import METHODS, SMALLEST_WINDOW, build_method, default_window
@@ -261,6 +262,22 @@ class Stream:
         """
         return self._windower.rolling_estimate(self._position(target), windows)
 
+    def current(self, target: Hashable | None = None) -> Current:
+        """The betas at the end of the last window, where `rolling` gives their average over many.
+
+        Parameters
+        ----------
+        target
+            Its name, which a stream of one target does not need.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> ts.Stream(["a"], ["y"], 100).current()
+        y now: not ready
+        """
+        return self._windower.current(self._position(target))
+
     def hedge(self, target: Hashable | None = None) -> pd.Series:
         """The betas to hold over the next window. All NaN, and named "not ready", until a window has closed.
 
@@ -340,6 +357,7 @@ class Stream:
             "windows": [window_state(window) for window in windower.windows],
             "kept": [rows.state() for rows in windower.kept],
             "market": windower.market_choice.state(),
+            "current_since": list(windower.since),
             "method": windower.method.state(),
         }
         return with_format(state)
@@ -349,7 +367,16 @@ class Stream:
         """The stream that gave `state` (see the example there), in this release or an earlier one."""
         state = migrate_part(state, "stream")
         expect_keys(
-            state, "the stream", "settings", "rolling", "progress", "windows", "kept", "market", "method"
+            state,
+            "the stream",
+            "settings",
+            "rolling",
+            "progress",
+            "windows",
+            "kept",
+            "market",
+            "current_since",
+            "method",
         )
         settings = dict(state["settings"])
         expect_keys({key: None for key in settings if key in _SETTINGS}, "the stream's settings", *_SETTINGS)
@@ -367,6 +394,7 @@ class Stream:
         windower.windows = [window_from_state(window) for window in state["windows"]]
         windower.kept = [WindowRows.from_state(rows) for rows in state["kept"]]
         windower.market_choice.restore(state["market"])
+        windower.since = tuple(state["current_since"])
         windower.method.restore(state["method"])
         return stream
 
@@ -375,6 +403,10 @@ class Stream:
             f"Stream({len(self.factors)} factors, {len(self.targets)} targets, period={self.period}, "
             f"window={self.window}, method={self.method!r}; {self.rows} rows taken)"
         )
+
+    def _forget(self, target: Hashable) -> None:
+        """Have `current` leave out the target's rows so far, as when a trade has made it another asset."""
+        self._windower.forget(self._position(target))
 
     def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
         if self._if_prices == "ignore":

@@ -9,13 +9,14 @@ import pandas as pd
 from ted_stream.arrays import Floats, Ints, State
 from ted_stream.errors import InputError
 from ted_stream.estimator import checks
+from ted_stream.estimator.current.result import Current
+from ted_stream.estimator.current.snapshot import Closing, Snapshot, Spans
 from ted_stream.estimator.events import Event, PeriodClosed
-from ted_stream.estimator.method import Method, Selection, WindowFit
+from ted_stream.estimator.method import Method, WindowFit
 from ted_stream.estimator.refit.market import MarketChoice
 from ted_stream.estimator.refit.rows import WindowRows
-from ted_stream.estimator.refit.span import Span
-from ted_stream.estimator.results.estimate import Basis, Estimate
-from ted_stream.estimator.results.integral import integrate
+from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.results.hedging import score_hedge
 from ted_stream.estimator.results.window import WindowClosed, read_only
 from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import single_threaded_blas
@@ -126,7 +127,9 @@ class Windower:
         self.windows: list[WindowClosed] = []
         self.kept: list[WindowRows] = []  # of each of the windows
         self._market, self.market_choice = market, MarketChoice(len(factors))
-        self._spans: dict[int, Span] = {}  # by their number of windows, until the next closes
+        self.since = (0,) * len(targets)  # the first row that counts towards each target's `current`
+        self._spans = Spans()
+        self._closing: Closing | None = None
 
     @property
     def pending(self) -> int:
@@ -163,12 +166,12 @@ class Windower:
         index = last["index"] if last else self.progress.period_index
         count = sum(window.period == index for window in self.windows)
         complete, unused = (last["complete"], last["unused"]) if last else (False, self.pending)
-        return self._estimate(position, count, complete, unused, ended=last is not None)
+        return self._latest().snapshot.estimate(position, count, complete, unused, ended=last is not None)
 
     def rolling_estimate(self, position: int, windows: int | None) -> Estimate:
         wanted = self._recent(windows)
         count = min(wanted, len(self.windows))
-        return self._estimate(position, count, count == wanted, self.pending)
+        return self._latest().snapshot.estimate(position, count, count == wanted, self.pending)
 
     def hedge_r2(self, position: int, windows: int | None) -> float:
         error, variation = self.progress.hedge_error[position], self.progress.variation[position]
@@ -183,19 +186,38 @@ class Windower:
         """The market factor's position; None until a window has closed, unless the user named it."""
         return self.market_choice.position if self._market is None else self._market
 
-    def span(self, count: int) -> Span:
-        """The rows of the last `count` windows."""
-        if count not in self._spans:
-            self._spans = dict(list(self._spans.items())[-1:]) | {
-                count: Span(self.kept[len(self.kept) - count :])
-            }
-        return self._spans[count]
+    def current(self, position: int) -> Current:
+        return self._latest().current(position)
+
+    def forget(self, position: int) -> None:
+        self.since = (*self.since[:position], self.progress.rows, *self.since[position + 1 :])
+        self._closing = None
+
+    def _latest(self) -> Closing:
+        """The stream as it stands, which is kept until something changes, with all that was read from it."""
+        rolling, closing = self._recent(None), self._closing
+        if closing is None or (closing.snapshot.rolling, closing.snapshot.needed) != (rolling, self.window):
+            snapshot = Snapshot(
+                method=self.method,
+                name=self._name,
+                factors=self.factors,
+                targets=self._targets,
+                windows=tuple(self.windows),
+                kept=tuple(self.kept),
+                spans=self._spans,
+                market=self.market,
+                needed=self.window,
+                rolling=rolling,
+                since=self.since,
+            )
+            self._closing = closing = Closing(snapshot)
+        return closing
 
     def _close_window(self) -> list[Event]:
         method, progress = self.method, self.progress
         fit_rows = method.fit_window if self.pending >= self.window else method.fit_remainder
         with single_threaded_blas():
-            error, variation = _score_hedge(method.hedge(), progress.x, progress.y)
+            error, variation, unhedged = score_hedge(method.hedge(), progress.x, progress.y)
             fit = fit_rows(progress.x, progress.y, self.period)
         if fit is None:
             return []
@@ -203,24 +225,12 @@ class Windower:
         self.windows.append(window)
         self.kept.append(fit.kept)
         self.market_choice.update(fit.kept)
-        self._spans = {}
         while len(self.windows) > self._recent(None) and self.windows[0].period < progress.period_index:
             del self.windows[0], self.kept[0]
-        return [window]
-
-    def _estimate(
-        self, position: int, count: int, complete: bool, unused: int, *, ended: bool = False
-    ) -> Estimate:
-        windows, span = self.windows[len(self.windows) - count :], self.span(count)
-        integral = integrate(windows, position, len(self.factors), unused if ended else 0)
-        if integral.rows.any():
-            selection = self.method.threshold(position, integral, span.windows)
-        else:
-            selection = Selection(np.zeros(len(self.factors), bool), integral.debiased)
-        basis = Basis(
-            position, self.factors, windows, span, integral, selection, self.market, unused, self.window
-        )
-        return Estimate(target=self._targets[position], method=self._name, complete=complete, basis=basis)
+        self._closing = None
+        closing = self._latest()
+        closing.unhedged = unhedged
+        return [closing.event()]
 
     def _recent(self, windows: int | None) -> int:
         kept = self.rolling or max(self.period // self.window, 1)
@@ -231,14 +241,3 @@ class Windower:
                 f"only the last {kept} windows are kept; build the Stream with rolling={windows}"
             )
         return windows
-
-
-def _score_hedge(hedge: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Each target's squared hedging error and squared increments; NaN where no hedge was held."""
-    x, held = np.nan_to_num(x), np.nan_to_num(hedge)
-    y = np.ascontiguousarray(y.T)
-    # One product for each target, so that rounding does not depend on the other targets.
-    residual = y - np.array([x @ betas for betas in held])
-    ready = ~np.isnan(hedge).all(axis=1) & ~np.isnan(y).all(axis=1)
-    error, variation = np.nansum(residual**2, axis=1), np.nansum(y**2, axis=1)
-    return np.where(ready, error, np.nan), np.where(ready, variation, np.nan)

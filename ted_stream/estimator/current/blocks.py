@@ -62,7 +62,10 @@ def summed(history: History, x: Floats) -> Blocks:
     parts = np.ones(len(history.x), np.int64)
     parts[-len(PARTS) :] = PARTS[-len(parts) :]
     rows = history.used.sum()
-    y_scale, x_scale = np.sqrt(history.y @ history.y / rows) or 1.0, np.sqrt(np.einsum("ij,ij->j", x, x) / rows)
+    y_scale, x_scale = (
+        np.sqrt(history.y @ history.y / rows) or 1.0,
+        np.sqrt(np.einsum("ij,ij->j", x, x) / rows),
+    )
     gram, cross, length, centre, noise = _sum_blocks(
         x / x_scale, history.y / y_scale, history.used, history.edges, parts, history.overlap
     )

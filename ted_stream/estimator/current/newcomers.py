@@ -57,7 +57,10 @@ def outsiders(history: History, x: Floats, noise: Floats, eligible: Bools) -> Ou
     strength = np.abs(beta) / np.sqrt(np.where(distinct & (free >= FEWEST_FREE_ROWS), variance, np.inf)) / bar
     for place in np.argsort(-strength.max(axis=1))[: (strength.max(axis=1) > 1).sum()]:
         j, part = int(strength[place].argmax()), slice(history.edges[windows - reaches[place]], None)
-        own = np.concatenate([each[:, j] for each in history.x[-reaches[place] :]]) - x[part] @ blends[place, :, j]
+        own = (
+            np.concatenate([each[:, j] for each in history.x[-reaches[place] :]])
+            - x[part] @ blends[place, :, j]
+        )
         residual = history.y[part] - x[part] @ coef[place] - own * beta[place, j]
         # With heavy tails a few rows can make the case, which a sandwich variance sees through.
         sandwich = np.linalg.norm(weight[part] * own * residual) * np.sqrt(rows[place] / free[place, 0])

@@ -46,7 +46,9 @@ class Snapshot:
     rolling: int  # windows
     since: tuple[int, ...]  # the first of the stream's rows that counts towards each target's `current`
 
-    def estimate(self, position: int, count: int, complete: bool, unused: int, ended: bool = False) -> Estimate:
+    def estimate(
+        self, position: int, count: int, complete: bool, unused: int, ended: bool = False
+    ) -> Estimate:
         """Over the last `count` windows, after which `unused` rows came."""
         first = len(self.windows) - count
         windows, span = self.windows[first:], self.spans.of(self.kept[first:])

@@ -9,6 +9,7 @@ from ted_stream.compiled import kernel
 from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, ridge_inverse
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
+from ted_stream.estimator.pooled.raw_lasso import RawLasso
 from ted_stream.estimator.pooled.regression import median_abs
 from ted_stream.estimator.pooled.rows import Rows
 from ted_stream.storage.keys import expect_keys
@@ -19,7 +20,7 @@ from ted_stream.threads import parallel_for
 RIDGES = {SHORT: (0.5, 5.0), MAIN: (0.2, 3.0), LONG: (0.2, 3.0)}
 # The drift of the refitted factors is followed at these rates a window.
 TRACKING_RATES = np.array([0.6, 0.2])
-CANDIDATES = 1 + len(TRACKING_RATES) + len(LEVELS) + 2 * sum(map(len, RIDGES.values()))
+CANDIDATES = 2 + len(TRACKING_RATES) + len(LEVELS) + 2 * sum(map(len, RIDGES.values()))
 SCORE_DECAY = 0.97
 # Weights are drawn towards equal ones, as if by this many rows of evidence for each candidate.
 PRIOR_ROWS = 1.0
@@ -34,9 +35,10 @@ class Hedge:
         self._errors = np.zeros((n_targets, CANDIDATES, CANDIDATES))  # decayed products of their errors
         self._scored = np.zeros(n_targets)  # decayed rows behind them
         self._drift = np.zeros((n_targets, len(TRACKING_RATES), n_factors))
+        self._lasso = RawLasso(n_factors, n_targets)
 
     def score(self, rows: Rows, fitted: Bools) -> None:
-        """Try the candidates on a window before anything has learnt from it."""
+        """Try the candidates on a window before anything has learnt from it, then give the lasso its rows."""
         targets = np.flatnonzero(fitted & ~np.isnan(self.held[:, 0]))
         x, y = rows.x * rows.emphasis[:, None], rows.y * rows.emphasis
 
@@ -46,6 +48,7 @@ class Hedge:
                 self._scored[t] = SCORE_DECAY * self._scored[t] + scored
 
         parallel_for(work, len(targets))
+        self._lasso.update(rows.x * rows.divisor[:, None], rows.y * rows.divisor)
 
     def refit(
         self, moments: Moments, pilot: Floats, path: Floats, local: Floats, fitted: Bools, gone: Bools
@@ -58,7 +61,8 @@ class Hedge:
         fits = [pilot, *path.transpose(1, 0, 2), *_ridge_fits(moments, path[:, -1])]
         for place, fit in enumerate(fits):
             np.multiply(fit, inverse, out=self._candidates[:, place])
-        self._candidates[:, len(fits) :] = self._drift
+        self._candidates[:, len(fits) : -1] = self._drift
+        self._candidates[:, -1] = self._lasso.beta * (inverse > 0)
         blend = np.zeros_like(self.held)
 
         def work(start: int, stop: int) -> None:
@@ -75,15 +79,17 @@ class Hedge:
             "errors": self._errors,
             "scored": self._scored,
             "drift": self._drift,
+            "lasso": self._lasso.state(),
         }
 
     def restore(self, state: State) -> None:
-        expect_keys(state, "the hedge", "held", "candidates", "errors", "scored", "drift")
+        expect_keys(state, "the hedge", "held", "candidates", "errors", "scored", "drift", "lasso")
         self.held = np.array(state["held"])
         self._candidates = np.array(state["candidates"])
         self._errors = np.array(state["errors"])
         self._scored = np.array(state["scored"])
         self._drift = np.array(state["drift"])
+        self._lasso.restore(state["lasso"])
 
 
 def _ridge_fits(moments: Moments, sparse: Floats) -> Iterator[Floats]:

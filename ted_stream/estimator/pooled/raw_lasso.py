@@ -36,7 +36,9 @@ class RawLasso:
             for t in start + np.flatnonzero(self._rows[start:stop] >= 1):
                 # All targets share one gram, so the rows that one missed are taken to be like its others.
                 whole = self._weight / self._rows[t]
-                _descend(self._gram, whole * self._cross[t], whole * self._square[t], self._rows[t], self.beta[t])
+                _descend(
+                    self._gram, whole * self._cross[t], whole * self._square[t], self._rows[t], self.beta[t]
+                )
 
         parallel_for(work, len(self.beta))
 

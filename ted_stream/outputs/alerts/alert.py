@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, get_args
 Kind = Literal["shift", "enter", "leave", "limit", "hedge", "stale"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+MARKET = "@market"  # in place of a factor: the market beta
 _SYMBOLS_NAMED = 6
 _FAULT = "the betas are out of date: "
 
@@ -38,7 +39,7 @@ class Alert:
     time, window
         When it became known (None for rows without stamps), and the index of the last window by then.
     target, factor
-        What it is about, where that applies.
+        What it is about, where that applies. The factor of a limit on the market beta is "@market".
     before, after, stderr
         The beta, or for "hedge" the R², before and now; and the standard error of a beta now.
     limit
@@ -90,7 +91,8 @@ class Alert:
             return f"{self.target}: hedge R² {'recovered' if self.resolved else 'fell'} {move}{side}"
         if self.kind == "limit":
             crossed = "is back within" if self.resolved else "crossed"
-            return f"{self.target}: beta on {self.factor} {crossed} the limit of {self.limit:g}, {move}"
+            beta = "market beta" if self.factor == MARKET else f"beta on {self.factor}"
+            return f"{self.target}: {beta} {crossed} the limit of {self.limit:g}, {move}"
         if self.kind == "shift":
             rose = (self.after or 0) > (self.before or 0)
             return f"{self.target}: beta on {self.factor} {'rose' if rose else 'fell'} {move}"

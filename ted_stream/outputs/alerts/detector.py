@@ -5,19 +5,24 @@ from collections.abc import Hashable, Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from numbers import Real
 
-from ted_stream.arrays import State
+import numpy as np
+
+from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError
+from ted_stream.estimator.current.snapshot import closing_of
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.stream import Stream
-from ted_stream.outputs.alerts.alert import Alert, Finding
+from ted_stream.outputs.alerts.alert import MARKET, Alert, Finding
 from ted_stream.outputs.alerts.hedges import Hedges
 from ted_stream.outputs.alerts.levels import Levels
-from ted_stream.outputs.alerts.limits import WINDOWS, Limits
+from ted_stream.outputs.alerts.limits import Limits
 from ted_stream.outputs.alerts.shifts import Shifts
+from ted_stream.outputs.alerts.shown import Shown
 from ted_stream.storage.keys import expect_keys
 from ted_stream.storage.migrations import migrate_part, with_format
 
 FALSE_ALARMS, MIN_SHIFT = 0.05, 0.1
+SPOT_WINDOWS = 4
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -33,7 +38,8 @@ class Detector:
     min_shift
         The smallest change of a beta that is worth an alert.
     limits
-        Bounds on betas, each as "TARGET:FACTOR=LOW..HIGH". A name may be `*`, and a bound left out.
+        Bounds on the betas of `Stream.current`, each as "TARGET:FACTOR=LOW..HIGH". A name may be `*`, the
+        factor may be `@market` for the market beta, and a bound may be left out.
     min_r2
         A floor for the hedge's R². An unusual fall raises an alert without one.
     zone
@@ -64,6 +70,7 @@ class Detector:
     ) -> None:
         check_rules(false_alarms, min_shift, min_r2)
         self._stream, self._zone = stream, zone
+        self._factors = (*stream.factors, MARKET)
         self._levels = Levels((len(stream.targets), len(stream.factors)))
         self._shifts = Shifts(self._levels, false_alarms, min_shift)
         self._limits = Limits([limits] if isinstance(limits, str) else limits, stream.factors, stream.targets)
@@ -73,10 +80,7 @@ class Detector:
     @property
     def breaches(self) -> list[tuple[Hashable, Hashable]]:
         """The target and the factor of each beta that is beyond its limit now."""
-        return [
-            (self._stream.targets[row], self._stream.factors[column])
-            for row, column in self._limits.breaches()
-        ]
+        return [(self._stream.targets[row], self._factors[column]) for row, column in self._limits.breaches()]
 
     def update(self, events: Iterable[object]) -> list[Alert]:
         """The alerts that these events raise. Windows that it has already seen are passed over.
@@ -126,16 +130,27 @@ class Detector:
         self._window = window.index
         self._levels.add(window)
         per_period = max(self._stream.period / self._stream.window, 1.0)
-        return [
-            *self._shifts.update(window.stop - window.start, per_period),
-            *self._limits.update(self._levels, self._shifts.inflation(WINDOWS)),
-            *self._hedges.update(window),
-        ]
+        closing = closing_of(window)
+        shown = None if closing is None else Shown(closing)
+        found = self._shifts.update(window.stop - window.start, per_period, shown)
+        if self._limits.limited.any():
+            found += self._limits.update(
+                *self._spot_means() if shown is None else shown.betas(self._limits.limited)
+            )
+        return [*found, *self._hedges.update(window, None if closing is None else closing.unhedged)]
+
+    def _spot_means(self) -> tuple[Floats, Floats]:
+        """What limits go by when an event has no stream behind it. It tells nothing of the market beta."""
+        levels = self._levels
+        mean, ready = levels.mean(0, SPOT_WINDOWS), levels.latest & (levels.seen >= SPOT_WINDOWS)
+        stderr = np.where(ready, np.sqrt(mean.variance * self._shifts.inflation(SPOT_WINDOWS)), np.nan)
+        unknown = np.full((len(stderr), 1), np.nan)
+        return np.hstack([mean.value, unknown]), np.hstack([stderr, unknown])
 
     def _alert(self, finding: Finding, window: WindowClosed) -> Alert:
         named: State = finding._asdict() | {
             "target": self._stream.targets[finding.target],
-            "factor": None if finding.factor is None else self._stream.factors[finding.factor],
+            "factor": None if finding.factor is None else self._factors[finding.factor],
         }
         time = None if window.time is None else moment(window.time, self._zone)
         return Alert(time=time, window=window.index, **named)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ted_stream.arrays import State, nan_median
+from ted_stream.arrays import Floats, State, nan_median
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.outputs.alerts.alert import Finding
 from ted_stream.storage.keys import expect_keys
@@ -20,7 +20,7 @@ _RECOVERY = 0.25  # of the way from the floor to a perfect hedge
 class Hedges:
     """Judges the share of each target's variation that its hedge leaves, window by window.
 
-    Medians are used throughout, so that one window with a jump is not a broken hedge.
+    A jump is not a broken hedge, so a window counts with its jumps or without, whichever is better.
     """
 
     def __init__(self, targets: int, min_r2: float | None) -> None:
@@ -30,9 +30,10 @@ class Hedges:
         self._age = np.zeros(targets, np.int64)
         self._below = np.full(targets, np.nan)  # R² when it went under the floor
 
-    def update(self, window: WindowClosed) -> Iterator[Finding]:
+    def update(self, window: WindowClosed, without_jumps: Floats | None) -> Iterator[Finding]:
         scored = np.flatnonzero((window.variation > 0) & np.isfinite(window.hedge_error))
-        share = np.maximum(window.hedge_error[scored] / window.variation[scored], 1e-12)
+        share = window.hedge_error[scored] / window.variation[scored]
+        share = np.maximum(share if without_jumps is None else np.fmin(share, without_jumps[scored]), 1e-12)
         self._unexplained[scored] = np.column_stack([share, self._unexplained[scored, :-1]])
         targets = scored[~np.isnan(self._unexplained[scored, RECENT])]
         recent, earlier = np.hsplit(self._unexplained[targets], [RECENT])

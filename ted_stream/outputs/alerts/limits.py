@@ -4,17 +4,14 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError, unknown_name
-from ted_stream.outputs.alerts.alert import Finding
-from ted_stream.outputs.alerts.levels import Levels
+from ted_stream.outputs.alerts.alert import MARKET, Finding
 from ted_stream.storage.keys import expect_keys
 
-WINDOWS = 4  # a limit applies to the mean of this many spot betas
-_DOUBT = 0.025  # the chance that a beta right on its limit is seen beyond it, shared by a target's limits
-_FORM = "TARGET:FACTOR=LOW..HIGH, such as AAPL:QQQ=0.8..1.5 or *:SPY=..2"
+MARGIN = 1.96  # standard errors by which a beta must pass a bound, out or back in
+_FORM = "TARGET:FACTOR=LOW..HIGH, such as AAPL:QQQ=0.8..1.5 or *:@market=..2"
 
 
 def parse_limit(text: str) -> tuple[str, float, float]:
@@ -33,18 +30,20 @@ def parse_limit(text: str) -> tuple[str, float, float]:
 
 
 class Limits:
-    """A later limit replaces an earlier one on the same beta, so `*` can set a default."""
+    """Arrays are (targets, factors + 1), with the market beta last.
+
+    A later limit replaces an earlier one on the same beta, so `*` can set a default.
+    """
 
     def __init__(
         self, limits: Iterable[str], factors: Sequence[Hashable], targets: Sequence[Hashable]
     ) -> None:
-        shape = len(targets), len(factors)
+        shape = len(targets), len(factors) + 1
         self._low, self._high = np.full(shape, -np.inf), np.full(shape, np.inf)
         for names, low, high in map(parse_limit, limits):
             cells = _cells(names, [str(each) for each in targets], [str(each) for each in factors])
             self._low[cells], self._high[cells] = low, high
-        self._limited = np.isfinite(self._low) | np.isfinite(self._high)
-        self._margin = -ndtri(_DOUBT / np.maximum(self._limited.sum(axis=1, keepdims=True), 1))
+        self.limited = np.isfinite(self._low) | np.isfinite(self._high)
         self._crossed = np.full(shape, np.nan)  # the bound that a beta is beyond
         self._last = np.full(shape, np.nan)  # its level when last within bounds, or when it crossed
 
@@ -52,20 +51,17 @@ class Limits:
         """The positions of the target and the factor of each beta that is beyond its limit."""
         return list(np.argwhere(~np.isnan(self._crossed)).tolist())
 
-    def update(self, levels: Levels, inflation: Floats) -> Iterator[Finding]:
-        if not self._limited.any():
-            return
-        mean = levels.mean(0, WINDOWS)
-        level, stderr = mean.value, np.sqrt(mean.variance * inflation)
-        ready, reach = self._limited & levels.latest & (levels.seen >= WINDOWS), self._margin * stderr
-        with np.errstate(invalid="ignore"):
-            beyond = np.select(
-                [level - reach > self._high, level + reach < self._low], [self._high, self._low], np.nan
-            )
-            room = np.minimum(2 * stderr, (self._high - self._low) / 4)
-            inside = (level + room < self._high) & (level - room > self._low)
-        crosses = ready & ~np.isnan(beyond) & (beyond != self._crossed)
-        returns = ready & inside & ~np.isnan(self._crossed)
+    def update(self, level: Floats, stderr: Floats) -> Iterator[Finding]:
+        """A beta that is not known, having no finite `stderr`, stays in breach or out of it as it was."""
+        ready = self.limited & np.isfinite(stderr)
+        reach = MARGIN * np.where(ready, stderr, np.nan)
+        beyond = np.select(
+            [level - reach > self._high, level + reach < self._low], [self._high, self._low], np.nan
+        )
+        room = np.minimum(reach, (self._high - self._low) / 4)
+        back = np.where(self._crossed == self._high, level + room < self._high, level - room > self._low)
+        crosses = ~np.isnan(beyond) & (beyond != self._crossed)
+        returns = back & ~crosses & ~np.isnan(self._crossed)
         for target, factor in np.argwhere(crosses | returns).tolist():
             cell = target, factor
             before = None if np.isnan(self._last[cell]) else float(self._last[cell])
@@ -78,14 +74,17 @@ class Limits:
         self._last = np.where(crosses | within, level, self._last)
 
     def state(self) -> State:
-        return {"crossed": self._crossed, "last": self._last}
+        market = {"crossed": self._crossed[:, -1], "last": self._last[:, -1]}
+        return {"crossed": self._crossed[:, :-1], "last": self._last[:, :-1], "market": market}
 
     def restore(self, state: State) -> None:
         """A breach of a bound that has since been changed is forgotten."""
-        expect_keys(state, "the limits", "crossed", "last")
-        crossed = state["crossed"]
+        expect_keys(state, "the limits", "crossed", "last", "market")
+        expect_keys(state["market"], "the limits on market betas", "crossed", "last")
+        crossed, self._last = (
+            np.column_stack([state[key], state["market"][key]]) for key in ("crossed", "last")
+        )
         self._crossed = np.where((crossed == self._low) | (crossed == self._high), crossed, np.nan)
-        self._last = state["last"].copy()
 
 
 def _cells(names: str, targets: list[str], factors: list[str]) -> tuple[int | slice, int | slice]:
@@ -93,12 +92,10 @@ def _cells(names: str, targets: list[str], factors: list[str]) -> tuple[int | sl
     splits = [(names[:at].strip(), names[at + 1 :].strip()) for at, mark in enumerate(names) if mark == ":"]
     with_target = [(target, factor) for target, factor in splits if target in (*targets, "*")]
     for target, factor in with_target:
-        if factor in (*factors, "*"):
-            return _position(target, targets), _position(factor, factors)
+        if factor in (*factors, MARKET, "*"):
+            row = targets.index(target) if target in targets else slice(None)
+            columns = [*factors, MARKET]
+            return row, columns.index(factor) if factor in columns else slice(-1)
     if with_target:
-        raise unknown_name("factor in a limit:", with_target[0][1], factors)
+        raise unknown_name("factor in a limit:", with_target[0][1], [*factors, MARKET])
     raise unknown_name("target in a limit:", splits[0][0], targets)
-
-
-def _position(name: str, known: list[str]) -> int | slice:
-    return known.index(name) if name in known else slice(None)

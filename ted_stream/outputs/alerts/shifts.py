@@ -10,6 +10,7 @@ from ted_stream.arrays import Floats, State
 from ted_stream.estimator.results.integral import FREEDOM_PER_ROW
 from ted_stream.outputs.alerts.alert import Finding, Kind
 from ted_stream.outputs.alerts.levels import DEPTH, VARIANCE_MEMORY, WARM_UP, Levels, Mean
+from ted_stream.outputs.alerts.shown import Beta, Shown
 from ted_stream.storage.keys import expect_keys
 
 
@@ -21,12 +22,21 @@ class Contrast(NamedTuple):
     earlier: int
 
 
+class Move(NamedTuple):
+    old: float
+    new: Beta
+    was_held: bool
+    since: int  # windows at the new level
+
+
 # A shift inside a window blurs that window, which is why some contrasts skip one.
 CONTRASTS = tuple(Contrast(*each) for each in ((1, 0, 2), (1, 1, 1), (2, 0, 2), (2, 1, 12), (6, 0, 18)))
 SCATTER_MEMORY = 64
 SCATTER_CLIP = 3.0  # in deviations: one shift must not hide the next
 SETTLING = 3  # windows after an alert in which a further move the same way is the same shift
 UNDOING = 0.7  # of the usual bar, for a move back in that time
+# A contrast that reaches this share of its bar is enough if the filter is this sure of a step as well.
+NEARLY, SURE_STEP = 0.75, 0.99
 PLAUSIBLY_ZERO = 2.0  # deviations
 _FEWEST_SCORES = 3
 _EARLY_DOUBT = 8  # after this many windows, the excess scatter of a factor that is not held counts double
@@ -50,8 +60,12 @@ class Shifts:
         nearest = min(range(len(CONTRASTS)), key=lambda number: abs(CONTRASTS[number].recent - windows))
         return np.asarray(self._inflation[nearest])
 
-    def update(self, rows: int, windows_per_period: float) -> list[Finding]:
-        """Test the window that `levels` has just taken, which had `rows` increments."""
+    def update(self, rows: int, windows_per_period: float, shown: Shown | None) -> list[Finding]:
+        """Test the window that `levels` has just taken, which had `rows` increments.
+
+        Spot betas tell whether a factor's own beta has moved, whatever stand-ins do. What is `shown` must
+        have moved too, and gives the figures.
+        """
         chance = min(self._false_alarms / windows_per_period, 0.1)
         freedom = max(FREEDOM_PER_ROW * rows, 1.0) * VARIANCE_MEMORY / 2
         self._calibrate()
@@ -59,10 +73,14 @@ class Shifts:
         tests = [self._test(number, noise, wander) for number in range(len(CONTRASTS))]
         strength = np.array([test[0] for test in tests])
         found: list[Finding] = []
-        for target, factor in np.argwhere(strength.max(axis=0) > 1).tolist():
+        for target, factor in np.argwhere(strength.max(axis=0) > (1 if shown is None else NEARLY)).tolist():
             number = int(strength[:, target, factor].argmax())
-            found += self._shift(target, factor, number, *tests[number][1:])
-        found += self._membership(chance, freedom)
+            move = self._move(target, factor, number, *tests[number][1:])
+            if move is not None and shown is not None:
+                move = self._as_shown(target, factor, move, strength[number, target, factor] > 1, shown)
+            if move is not None:
+                found += self._announce(target, factor, move)
+        found += self._membership(chance, freedom, shown)
         self._settling -= np.sign(self._settling) * self._levels.latest
         return found
 
@@ -124,7 +142,7 @@ class Shifts:
         scatter += valid * (np.minimum(score**2, ceiling) - scatter) / np.clip(scored, 1, SCATTER_MEMORY)
         return strength, now, before
 
-    def _shift(self, target: int, factor: int, number: int, now: Mean, before: Mean) -> Iterator[Finding]:
+    def _move(self, target: int, factor: int, number: int, now: Mean, before: Mean) -> Move | None:
         cell, levels = (target, factor), self._levels
         recent, skipped, earlier = CONTRASTS[number]
         old, side = float(before.value[cell]), np.sign(now.value[cell] - before.value[cell])
@@ -132,27 +150,44 @@ class Shifts:
         means = [levels.level(target, factor, 0, count) for count in range(1, recent + 1)]
         since = 1 + int(np.argmax([side * (value - old) / variance**0.5 for value, variance in means]))
         if since == 1 and not self.held[cell]:
-            return  # one window is not enough to bring in one of hundreds of factors
+            return None  # one window is not enough to bring in one of hundreds of factors
         new, stderr = means[since - 1][0], float(means[since - 1][1] * self._inflation[number][cell]) ** 0.5
         if not self.held[cell] and side * (means[0][0] - old) < side * (new - old) / 2:
-            return  # it has already gone again
+            return None  # it has already gone again
         # The one or two windows that a short contrast looks back on are often far out by chance.
         steadier, _ = levels.level(target, factor, recent + skipped, max(earlier, _QUOTED))
         if side * (new - steadier) < max(side * (new - old) / 2, self._min_shift):
-            return
-        old = steadier
-        was_held, direction = self.held[cell], 1 if new > old else -1
-        gone = abs(new) < min(max(PLAUSIBLY_ZERO * stderr, self._min_shift / 2), abs(old) / 2)
+            return None
+        return Move(steadier, Beta(new, stderr), bool(self.held[cell]), since)
+
+    def _as_shown(self, target: int, factor: int, move: Move, clear: bool, shown: Shown) -> Move | None:
+        """The move that a reader of `current` has seen, if any. If not, the next window may yet show it."""
+        new = shown.beta(target, factor)
+        if not (clear or new.stepped > SURE_STEP):
+            return None
+        old = shown.beta(target, factor, move.since + 1)  # the window before may hold part of the move
+        change = (new.value - old.value) * np.sign(move.new.value - move.old)
+        if not (change > 0 and change >= self._min_shift and np.isfinite(new.stderr)):
+            return None
+        return Move(old.value, new, not self._about_zero(old, new.value), move.since)
+
+    def _announce(self, target: int, factor: int, move: Move) -> Iterator[Finding]:
+        cell, (old, new, was_held, since) = (target, factor), move
+        direction, gone = 1 if new.value > old else -1, self._about_zero(new, old)
         repeat = self._settling[cell] * direction > 0
-        levels.forget(target, factor, since)
+        announced_gone = repeat and not self.held[cell]
+        self._levels.forget(target, factor, since)
         self.held[cell] = not gone
         self._settling[cell] = direction * (SETTLING + 1)
-        if gone and was_held:
-            yield Finding("leave", target, factor, old, new, stderr)
+        if gone and was_held and not announced_gone:
+            yield Finding("leave", target, factor, old, new.value, new.stderr)
         elif not gone and not repeat:
-            yield Finding("shift" if was_held else "enter", target, factor, old, new, stderr)
+            yield Finding("shift" if was_held else "enter", target, factor, old, new.value, new.stderr)
 
-    def _membership(self, chance: float, freedom: float) -> Iterator[Finding]:
+    def _about_zero(self, beta: Beta, beside: float) -> bool:
+        return abs(beta.value) < min(max(PLAUSIBLY_ZERO * beta.stderr, self._min_shift / 2), abs(beside) / 3)
+
+    def _membership(self, chance: float, freedom: float, shown: Shown | None) -> Iterator[Finding]:
         """Factors that come or go too slowly for any contrast, judged by the mean of all windows kept."""
         levels = self._levels
         mean, (past, past_variance), inflation = levels.mean(0, DEPTH), levels.past(), self.inflation(DEPTH)
@@ -172,7 +207,13 @@ class Shifts:
             kind: Kind = "enter" if enters[cell] else "leave"
             # A contrast may see the same move a window later.
             self._settling[cell] = np.sign(mean.value[cell] - past[cell]) * (SETTLING + 1)
-            yield Finding(kind, *cell, float(past[cell]), float(mean.value[cell]), float(stderr[cell]))
+            old, new = float(past[cell]), Beta(float(mean.value[cell]), float(stderr[cell]))
+            if shown is not None:
+                new = shown.beta(target, factor)
+                entered = new.significant and new.value * np.sign(mean.value[cell]) >= self._min_shift
+                if not (entered if enters[cell] else self._about_zero(new, old)):
+                    continue
+            yield Finding(kind, *cell, old, new.value, new.stderr)
         self.held ^= enters | leaves
 
 

@@ -176,7 +176,6 @@ def alerts_after_a_drop_in_x1(method):
 
 
 PAPER = {"method": "paper", "c_tau": 2}
-TOO_SURE = pytest.mark.xfail(strict=True, reason="the paper's standard errors leave out its bias")
 
 
 @pytest.mark.parametrize("method", [{}, PAPER])
@@ -185,7 +184,7 @@ def test_a_jump_on_a_bare_stream_is_flagged(method):
     assert [(a.kind, 30 <= a.window < 33) for a in alerts if a.factor == "x1"] == [("shift", True)]
 
 
-@pytest.mark.parametrize("method", [{}, pytest.param(PAPER, marks=TOO_SURE)])
+@pytest.mark.parametrize("method", [{}, PAPER])
 def test_a_jump_on_a_bare_stream_raises_no_other_alert(method):
     assert len(alerts_after_a_drop_in_x1(method)) == 1
 

@@ -1,0 +1,132 @@
+"""`Stream.current` against known betas."""
+
+import gc
+import pickle
+import weakref
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ted_stream as ts
+
+PERIOD, WINDOW, P = 900, 30, 12
+PAPER = {"method": "paper", "c_lambda": 0.5, "c_tau": 0.5}
+
+
+def market(rows, seed=0, noise=0.3):
+    """Correlated factors, and a target with betas of 1 and -0.5 on the first two."""
+    rng = np.random.default_rng(seed)
+    x = 0.01 * (rng.normal(size=(rows, P)) + rng.normal(size=(rows, 1)))
+    return x, x[:, 0] - 0.5 * x[:, 1] + 0.01 * noise * rng.normal(size=rows)
+
+
+def fed(x, y, **options):
+    stream = ts.Stream(range(x.shape[1]), ["y"], PERIOD, **options)
+    stream.update(x, y)
+    return stream
+
+
+@pytest.mark.parametrize("options", [{}, PAPER])
+@pytest.mark.parametrize(("factor", "after"), [(0, 1.5), (5, 0.5)])
+def test_a_step_is_followed_within_two_windows(options, factor, after):
+    x, y = market(PERIOD)
+    y[-2 * WINDOW :] += 0.5 * x[-2 * WINDOW :, factor]
+    stream = fed(x, y, **options)
+    now = stream.current()
+    assert now.beta[factor] == pytest.approx(after, abs=0.12) and now.significant[factor]
+    assert now.beta[1] == pytest.approx(-0.5, abs=0.06)
+    assert abs(stream.rolling().debiased[factor] - after) > 0.4
+
+
+def test_constant_betas_get_the_whole_span():
+    errors = []
+    for seed in range(8):
+        x, y = market(PERIOD, seed)
+        fits = fed(x, y).current().beta[:2], np.linalg.lstsq(x[:, :2], y)[0]
+        errors.append(np.array(fits) - [1, -0.5])
+    ours, least_squares = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+    assert ours < 1.5 * least_squares
+
+
+def test_bands_hold_wandering_betas():
+    x, y = market(3 * PERIOD)
+    rng = np.random.default_rng(1)
+    paths = np.cumsum(rng.normal(size=(len(x), 6)), axis=0) * 0.5 / PERIOD**0.5 + 2
+    targets = y[:, None] + paths * x[:, 2:8]
+    stream, held = ts.Stream(range(P), list("abcdef"), PERIOD), []
+    stream.update(x[:PERIOD], targets[:PERIOD])
+    for stop in range(PERIOD + WINDOW, len(x) + 1, WINDOW):
+        stream.update(x[stop - WINDOW : stop], targets[stop - WINDOW : stop])
+        for place, target in enumerate(stream.targets):
+            lower, upper = stream.current(target).conf_int().loc[2 + place]
+            held.append(lower < paths[stop - 1, place] < upper)
+    assert 0.9 <= np.mean(held) <= 0.98
+
+
+def test_the_market_beta_is_the_plain_one_of_now():
+    x, y = market(PERIOD)
+    y[-8 * WINDOW :] += x[-8 * WINDOW :, 0]
+    now = fed(x, y, market=0).current()
+    assert now.market_beta() == (now.simple_beta[0], now.simple_stderr[0])
+    assert now.market_beta()[0] == pytest.approx(1.75, abs=0.1)
+    assert now.simple_beta[7] == pytest.approx(0.75, abs=3 * now.simple_stderr[7])
+
+
+def test_a_factor_too_weak_to_hold_has_a_band_that_holds_it():
+    x, y = market(PERIOD, noise=3)
+    now = fed(x, y + 0.15 * x[:, 4]).current()
+    assert now.beta[4] == 0 and 0.15 < now.conf_int()["upper"][4] < 1
+
+
+def test_exact_and_idle_targets_and_twins():
+    x, _ = market(PERIOD)
+    x[:, 3], x[:, 4] = x[:, 2], 0
+    stream = ts.Stream(range(P), ["exact", "idle"], PERIOD)
+    stream.update(x, np.column_stack([3 * x[:, 0] + x[:, 2], 0 * x[:, 0]]))
+    beta = stream.current("exact").beta
+    assert_allclose([beta[0], beta[2] + beta[3], beta.abs().sum()], [3, 1, 4], atol=1e-3)
+    assert (stream.current("idle").beta == 0).all()
+
+
+def test_order_units_other_targets_and_a_restart_change_nothing(tmp_path):
+    x, y = market(PERIOD + 100)
+    y[-150:] += 0.5 * x[-150:, 5]
+    now = fed(x, y).current()
+    stream = ts.Stream(range(P)[::-1], ["other", "y"], PERIOD)
+    both = np.column_stack([x[:, 3] + y, 10 * y])
+    stream.update(x[:950, ::-1], both[:950])
+    stream.save(tmp_path / "saved")
+    stream = ts.Stream.load(tmp_path / "saved")
+    stream.update(x[950:, ::-1], both[950:])
+    for name in ("beta", "stderr", "simple_beta"):
+        assert_allclose(getattr(stream.current("y"), name)[::-1], 10 * getattr(now, name), atol=1e-8)
+
+
+def test_it_can_be_read_after_the_stream_has_moved_on():
+    x, y = market(PERIOD)
+    stream = fed(x[:600], y[:600])
+    then = stream.current()
+    stream.update(x[600:], 2 * y[600:])
+    assert_array_equal(then.beta, fed(x[:600], y[:600]).current().beta)
+
+
+def test_old_windows_are_let_go_and_events_pickle_small():
+    x, y = market(3 * PERIOD)
+    stream = ts.Stream(range(P), ["y"], PERIOD)
+    assert len(pickle.dumps(stream.update(x[:600], y[:600])[-1])) < 3000
+    first = weakref.ref(stream._windower.kept[0])
+    stream.update(x[600:], y[600:])
+    gc.collect()
+    assert first() is None
+
+
+def test_forgotten_rows_do_not_count_even_after_a_restart():
+    x, y = market(PERIOD)
+    stream = fed(x[:850], y[:850])
+    stream._forget("y")
+    assert not stream.current().ready and stream.current().beta.isna().all()
+    stream = ts.Stream.from_state(stream.state())
+    stream.update(x[850:], y[850:] + 0.2 * x[850:, 0])
+    now = stream.current()
+    assert now.beta[0] == pytest.approx(1.2, abs=0.1) and now.stderr[0] > 0.02
