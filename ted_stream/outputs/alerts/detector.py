@@ -82,6 +82,12 @@ class Detector:
         """The target and the factor of each beta that is beyond its limit now."""
         return [(self._stream.targets[row], self._factors[column]) for row, column in self._limits.breaches()]
 
+    @property
+    def bounds(self) -> dict[tuple[Hashable, Hashable], tuple[float, float]]:
+        """The lower and upper limit of each beta that has one, by target and factor. An open side is infinite."""
+        targets = self._stream.targets
+        return {(targets[row], self._factors[column]): pair for (row, column), pair in self._limits.bounds()}
+
     def update(self, events: Iterable[object]) -> list[Alert]:
         """The alerts that these events raise. Windows that it has already seen are passed over.
 

@@ -51,6 +51,11 @@ class Limits:
         """The positions of the target and the factor of each beta that is beyond its limit."""
         return list(np.argwhere(~np.isnan(self._crossed)).tolist())
 
+    def bounds(self) -> Iterator[tuple[list[int], tuple[float, float]]]:
+        """The positions of each beta that has a limit, and its two bounds."""
+        pairs = zip(self._low[self.limited].tolist(), self._high[self.limited].tolist(), strict=True)
+        return zip(np.argwhere(self.limited).tolist(), pairs, strict=True)
+
     def update(self, level: Floats, stderr: Floats) -> Iterator[Finding]:
         """A beta that is not known, having no finite `stderr`, stays in breach or out of it as it was."""
         ready = self.limited & np.isfinite(stderr)

@@ -116,6 +116,11 @@ class Alerts(Observer):
         """As for `Detector`, once a run has begun."""
         return [] if self._detector is None else self._detector.breaches
 
+    @property
+    def bounds(self) -> dict[tuple[Hashable, Hashable], tuple[float, float]]:
+        """As for `Detector`, once a run has begun."""
+        return {} if self._detector is None else self._detector.bounds
+
     def attach(self, monitor: Monitor) -> None:
         self._monitor, sampling = monitor, monitor.settings.sampling
         self._detector = Detector(monitor.stream, zone=sampling.hours.zone, **self._rules)

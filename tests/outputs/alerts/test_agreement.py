@@ -40,7 +40,9 @@ def test_a_breach_is_open_whenever_the_beta_shown_is_clearly_beyond_and_never_wh
     assert any("y: market beta crossed the limit of 0.5" in str(alert) for alert in alerts)
 
     stream = ts.Stream(NAMES, ["y"], PERIOD, market="x9")
-    assert ts.Detector(stream, limits=limits).update(stream.update(x, y)) == alerts
+    detector = ts.Detector(stream, limits=limits)
+    assert detector.update(stream.update(x, y)) == alerts
+    assert detector.bounds == {("y", factor): (-np.inf, high) for factor, high in bounds.items()}
 
 
 def test_a_star_does_not_bound_the_market_beta():
