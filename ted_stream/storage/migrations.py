@@ -159,3 +159,23 @@ def _add_lifetimes(stream: State) -> None:
             absent = np.where(np.isnan(window["beta"]).all(axis=0), absent + 1, 0)
         known = np.where(stream["method"]["moments"]["moves"] > 0, stream["progress"]["window_index"], 0)
         stream["method"]["lifetimes"] = {"absent": absent, "known": known}
+
+
+@step(to=2, part="stream")
+def _add_current_and_lasso(stream: State) -> None:
+    """The hedge's lasso starts as a copy of its densest Dantzig fit, on the pooled sums."""
+    stream["current_since"] = [0] * len(stream["settings"]["targets"])
+    if stream["settings"]["method"] == "pooled":
+        hedge, moments = stream["method"]["hedge"], stream["method"]["moments"]
+        places, weight = [*range(19), 4], float(moments["weight"][1])
+        hedge["candidates"] = hedge["candidates"].take(places, axis=1)
+        hedge["errors"] = hedge["errors"].take(places, axis=1).take(places, axis=2)
+        hedge["lasso"] = {key: moments[key][1] for key in ("gram", "cross", "square")}
+        rows = np.full(len(hedge["held"]), weight)
+        hedge["lasso"] |= {"beta": hedge["candidates"][:, -1], "rows": rows, "weight": weight}
+
+
+@step(to=2, part="detector")
+def _add_market_limits(detector: State) -> None:
+    unknown = np.full(len(detector["limits"]["last"]), np.nan)
+    detector["limits"]["market"] = {"crossed": unknown, "last": unknown}
