@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -90,18 +89,24 @@ class Checkpoints:
 
     def mark_rewound(self) -> None:
         with writing(self.folder):
-            if self._latest.exists():
-                shutil.copyfile(self._latest, self.folder / "checkpoint.rewound.zip")
             (self.folder / "rewound").touch()
             sync_folder(self.folder)
 
     def forget_rewind(self) -> None:
         (self.folder / "rewound").unlink(missing_ok=True)
 
-    def replace_all(self, state: State, time: int) -> None:
-        """Leave no checkpoint that could bring back what came after `time`."""
-        self.save(state)
-        self.save(state)
+    def set_aside(self, state: State, name: str) -> None:
+        """Keep a state that is about to be changed, for the user to go back to."""
+        with writing(self.folder):
+            write_state(self.folder / f"checkpoint.{name}.zip", state)
+
+    def replace_both(self, state: State) -> None:
+        """For a state that does not follow from the checkpoints so far, which are then no fallback for it."""
+        with writing(self._latest):
+            write_state(self._previous, state)
+            write_state(self._latest, state)
+
+    def forget_leap_after(self, time: int) -> None:
         for (_, landing), path in self._leaps().items():
             if time < landing:
                 path.unlink()

@@ -39,13 +39,15 @@ def rewind(checkpoints: Checkpoints, time: int, warn: Warn) -> tuple[int, bool]:
     can be repeated, should the process die between two.
     """
     latest = _load(checkpoints, warn)
+    checkpoints.set_aside(latest, "before-rewind")
     exact = [each for each in (latest, *checkpoints.earlier(time)) if each["timeline"]["until"] <= time]
     state = (exact[0] if exact else _with_clock_at(latest, time)) | {"sampler": None}
     checkpoints.mark_rewound()
     with closing(Journal(checkpoints.folder, warn)) as journal:
         journal.cut(time if exact else NEVER)
         reached = max(state["timeline"]["until"], journal.until)
-    checkpoints.replace_all(state, time)
+    checkpoints.replace_both(state)
+    checkpoints.forget_leap_after(time)
     return reached, bool(exact)
 
 
