@@ -14,6 +14,7 @@ from ted_stream.sources.feeds.venue import Venue
 
 _SHORTEST_TOKEN = 8  # shorter parts of a path or query are words such as "stream" or "v2"
 _LONGEST_QUOTATION = 300
+_FORMERLY = {"MASSIVE_API_KEY": "POLYGON_API_KEY"}
 
 
 class Origin:
@@ -48,13 +49,17 @@ class Address(Origin):
         host = f"[{parts.host}]" if ":" in parts.host else parts.host
         self.url, self.shown = url, f"{'wss' if parts.secure else 'ws'}://{host}:{parts.port}"
         self.loopback = is_loopback(parts.host)
-        self.keys = tuple(os.environ.get(name, "").strip() for name in venue.key_variables)
+        self.keys = tuple(map(_key, venue.key_variables))
         if not self.loopback:
             if not all(self.keys):
                 raise InputError(f"{venue.name} needs {' and '.join(venue.key_variables)} in the environment")
             if self.keys and not parts.secure:
                 raise InputError(f"will not send keys unencrypted to {self.shown}; use wss://")
         super().__init__(self.shown, (*self.keys, *_secrets_in(url)))
+
+
+def _key(variable: str) -> str:
+    return (os.environ.get(variable) or os.environ.get(_FORMERLY.get(variable, variable), "")).strip()
 
 
 def is_loopback(host: str) -> bool:

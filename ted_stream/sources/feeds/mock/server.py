@@ -17,12 +17,11 @@ from websockets.exceptions import ConnectionClosed
 from ted_stream.arrays import Floats, Ints
 from ted_stream.errors import InputError
 from ted_stream.market.durations import HOUR, NEVER, SECOND
-from ted_stream.market.ticks import TickBatch
+from ted_stream.market.ticks import TickBatch, select
 from ted_stream.sources.feeds.address import is_loopback
 from ted_stream.sources.feeds.driver import END_OF_DATA, first_of
 from ted_stream.sources.feeds.mock.venue import MockVenue
 from ted_stream.sources.feeds.mock.venues import find_mock_venue
-from ted_stream.sources.feeds.sequencer import select
 from ted_stream.sources.feeds.transports.websocket import NO_LOG
 from ted_stream.sources.feeds.venue import UNREADABLE, Message
 

@@ -55,7 +55,10 @@ class Markets(Venue):
 
     def read(self, message: Message) -> None:
         if self.quotes and isinstance(message, dict):
-            self._read_each([message] if "symbol" in message else list(message.values()), self._read_quote)
+            quotes = [
+                each for each in (message, *message.values()) if isinstance(each, dict) and "bid" in each
+            ]
+            self._read_each(quotes, self._read_quote)
         elif not self.quotes and isinstance(message, list) and (trades := list(message)):
             self._read_each(trades, self._read_trade)
             self._last[trades[-1]["symbol"]] = trades[-1]
@@ -130,10 +133,9 @@ class ExchangeDriver(Driver):
         exchange.client = partial(self._tapped, exchange.client)
         exchange.on_connected = partial(self._on_connected, exchange.on_connected)
         watches = [self._keep_watching(watch) for watch in self._watches(exchange, markets)]
-        await first_of(self._await_outcome(), self._watch(), *watches)
-
-    async def _await_outcome(self) -> None:
-        await asyncio.shield(self._outcome)
+        await first_of(asyncio.wait([self._outcome]), self._watch(), *watches)
+        self._finish(ReconnectError("ccxt closed the connection"))  # unless the cause is known
+        self._outcome.result()
 
     def _watches(self, exchange: Any, markets: list[Message]) -> Iterator[Callable[[], Any]]:
         """A call for each request. Markets of different kinds have different addresses."""

@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from time import monotonic
 from typing import Any
@@ -61,6 +62,9 @@ class Records(Generic):
             self.read(orjson.loads(frame))
         except UNREADABLE as error:
             self.read_again(frame, error)
+
+    def unlist(self, names: Iterable[str], reason: str) -> list[str]:
+        return []  # such a notice has no stamp, and so no place in the merge
 
     def _read_item(self, item: Any) -> None:
         try:
@@ -144,13 +148,14 @@ class KafkaDriver(Driver):
         self._held_up: set[int] = set()
         await self._assign()
         self._note_connected()
-        listed = asked = monotonic()
+        listed = answered = monotonic()
         while True:
             await self._wait_for_room()
             self._parse(await self._call(self._client.consume, _MESSAGES_AT_ONCE, BEAT))
-            if monotonic() - asked > _ASK_EVERY:
+            if monotonic() - answered > _ASK_EVERY:
                 asked = monotonic()
                 self._note_ends(await self._ask(self._address.library.OFFSET_END), asked)
+                answered = monotonic()
             if monotonic() - listed > _LIST_EVERY:
                 await self._assign()
                 listed = monotonic()

@@ -101,7 +101,11 @@ class Bookmarks:
     def __init__(self, path: Path | None, topic: str, warn: Callable[[str], object]) -> None:
         self._path, self._topic = path, topic
         self._marks: list[tuple[int, Offsets]] = []
-        if path is None or not path.exists():
+        if path is None:
+            return
+        for draft in path.parent.glob(f".{path.name}.*.tmp"):  # left by a kill
+            draft.unlink()
+        if not path.exists():
             return
         try:
             saved = orjson.loads(path.read_bytes())

@@ -145,6 +145,22 @@ def test_a_broken_link_is_an_outage_and_a_market_that_has_gone_is_masked(caplog)
     assert "does not list C/USDT" in caplog.text
 
 
+def test_an_exchange_that_takes_one_symbol_at_a_time_is_asked_for_each(monkeypatch):
+    def opened(self, original=Exchange.open):
+        exchange = original(self)
+        exchange.has["watchTradesForSymbols"] = False
+        return exchange
+
+    async def script(connection):
+        asked.extend([json.loads(await connection.recv())["args"] for _ in range(5)])
+        await playing(*frames(Okx(), PRICES))(connection)
+
+    asked = []
+    monkeypatch.setattr(Exchange, "open", opened)
+    assert follow_coins(Okx(), script).attrs["counts"]["ticks"] == PRICES.size
+    assert sorted(each["instId"] for (each,) in asked) == [f"{coin}-USDT" for coin in "ABCDY"]
+
+
 def test_refusals_name_their_cause():
     with pytest.raises(ts.InputError, match="refused every target: Y/USDT"):
         follow_coins(Okx(), subscribed(), listed=lambda: "ABCD")

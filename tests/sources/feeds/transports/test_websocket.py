@@ -19,6 +19,7 @@ from ted_stream.sources.feeds.venues.alpaca import Alpaca
 from ted_stream.sources.feeds.venues.binance import Binance
 from ted_stream.sources.feeds.venues.json import Generic
 from ted_stream.sources.feeds.venues.kraken import Kraken
+from ted_stream.sources.feeds.venues.massive import Massive
 
 KEY, SECRET = "PKEXAMPLEKEY", "an-example-secret"
 
@@ -266,6 +267,12 @@ def test_keys_are_required_and_go_only_over_tls(monkeypatch, keys):
     monkeypatch.delenv("APCA_API_SECRET_KEY")
     with pytest.raises(InputError, match="APCA_API_SECRET_KEY in the environment"):
         Address(Alpaca, "wss://feed.invalid")
+
+
+def test_massives_key_is_found_under_its_former_name(monkeypatch):
+    monkeypatch.delenv("MASSIVE_API_KEY", raising=False)
+    monkeypatch.setenv("POLYGON_API_KEY", KEY)
+    assert Address(Massive, "ws://127.0.0.1:1").keys == (KEY,)
 
 
 def test_a_proxy_does_not_divert_loopback(monkeypatch):
