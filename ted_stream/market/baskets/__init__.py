@@ -1,0 +1,1 @@
+"""Portfolios as symbols: what they hold, and their returns from their members'."""

@@ -1,0 +1,1 @@
+"""Holdings from a file, a frame or a dict."""
