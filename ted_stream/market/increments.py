@@ -70,6 +70,14 @@ class Break:
 
 
 @dataclass(frozen=True)
+class Trade:
+    """From the increment that ends at `known`, a target that is a basket holds something much different."""
+
+    known: int
+    target: str
+
+
+@dataclass(frozen=True)
 class Increments:
     """Log returns over (start, end], NaN where a symbol was absent. Factors come first, then targets."""
 
@@ -77,6 +85,8 @@ class Increments:
     end: Ints
     values: Floats
     breaks: tuple[Break, ...] = ()  # those that became known with these rows
+    trades: tuple[Trade, ...] = ()
+    levels: Floats | None = None  # like `values`: last prices and gross values, if a target holds quantities
 
     def __len__(self) -> int:
         return len(self.end)
@@ -84,7 +94,9 @@ class Increments:
     def __getitem__(self, rows: slice) -> "Increments":
         end = self.end[rows]
         breaks = tuple(each for each in self.breaks if len(end) and end[0] <= each.known <= end[-1])
-        return Increments(self.start[rows], end, self.values[rows], breaks)
+        trades = tuple(each for each in self.trades if len(end) and end[0] <= each.known <= end[-1])
+        levels = None if self.levels is None else self.levels[rows]
+        return Increments(self.start[rows], end, self.values[rows], breaks, trades, levels)
 
 
 @dataclass(frozen=True)
@@ -159,7 +171,7 @@ class Differencer:
     """Applies the rules of docs/replay.md for gaps, stale symbols and outsized moves."""
 
     def __init__(self, sampling: Sampling, symbols: tuple[str, ...], roles: Flags) -> None:
-        self._sampling, self._symbols, self._roles = sampling, symbols, roles
+        self._sampling, self._symbols, self.roles = sampling, symbols, roles
         self._market = np.array([(NEVER, NEVER, True)], _MARKET)
         self._book = np.zeros(len(symbols), _SYMBOL)
         self._book["price"] = np.nan
@@ -183,12 +195,13 @@ class Differencer:
         sampling, rows = self._sampling, len(samples)
         values, keep = np.empty(samples.price.shape), np.zeros(rows, np.bool_)
         gaps, turns = np.full(rows, NEVER), np.zeros(samples.price.shape, np.int8)
-        why, (before, omitted, usual) = np.zeros(values.shape, np.uint8), np.empty((3, *values.shape))
+        why = np.zeros(values.shape, np.uint8)
+        before, omitted, usual = np.empty_like(values), np.empty_like(values), np.empty_like(values)
         frozen = max(20 * sampling.every, 30 * MINUTE, sampling.stale_limit)
         holes = sampling.stale is None and sampling.every >= MINUTE
         _difference(
             samples.start, samples.end, self._openings(samples), samples.price, samples.flags,
-            sampling.gap_limit, sampling.stale_limit, frozen, holes, self._roles,
+            sampling.gap_limit, sampling.stale_limit, frozen, holes, self.roles,
             self._market, self._book, self._counts, self._absences, values, keep, gaps, turns,
             before, why, omitted, usual, np.empty((2, len(self._book))),
         )  # fmt: skip

@@ -30,6 +30,10 @@ class Backend(Protocol):
     @property
     def counts(self) -> dict[str, int]: ...
 
+    @property
+    def levels(self) -> Floats | None:
+        """The factors' and targets' last prices or gross values, if a target holds quantities."""
+
     def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
         """Take the steps, pausing at each event, which comes with the time at which it became known."""
 
@@ -41,12 +45,14 @@ class LocalBackend:
         self._settings = settings
         sizes = len(settings.factors), len(settings.targets)
         self._discontinuities = Discontinuities(*sizes, settings.sampling.daily)
+        self.levels: Floats | None = None  # of the last increment taken
         if state is None:
             self.stream = _new_stream(settings)
         elif "stream" in state:
             chosen = with_changeable(state["stream"]["settings"], {"market": None, **settings.options})
             self.stream = Stream.from_state(state["stream"] | {"settings": chosen})
             self._discontinuities.restore(state["discontinuities"])
+            self.levels = state["levels"]
         else:
             raise InputError("this state was made by replay --cluster, and only that can carry it on")
 
@@ -69,12 +75,20 @@ class LocalBackend:
                     yield step.due, self._report(event, step) if isinstance(event, PeriodClosed) else event
 
     def state(self) -> State:
-        return {"stream": self.stream.state(), "discontinuities": self._discontinuities.state()}
+        return {
+            "stream": self.stream.state(),
+            "discontinuities": self._discontinuities.state(),
+            "levels": self.levels,
+        }
 
     def _report(self, closed: PeriodClosed, period: PeriodEnd) -> PeriodReport:
         report = period_report(closed, period, self._settings)
         figures: State = self._discontinuities.close(report.beta)
-        return replace(report, **figures)
+        gross = np.full(len(report.targets), np.nan)
+        if self.levels is not None:
+            in_money = [self._settings.baskets.units.get(name) == "quantity" for name in report.targets]
+            gross[in_money] = self.levels[len(report.factors) :][in_money]
+        return replace(report, gross_value=gross, **figures)
 
     def _betas_so_far(self) -> Floats:
         return np.array([self.stream.estimate(target).beta.to_numpy() for target in self._settings.targets])
@@ -83,7 +97,13 @@ class LocalBackend:
         stream, factors = self.stream, len(self._settings.factors)
         while len(increments):
             room = min(max(stream.window - stream.pending, 1), self._discontinuities.room)
+            for trade in increments.trades:
+                if place := int(np.searchsorted(increments.end, trade.known)):
+                    room = min(room, place)
+                elif trade.target in stream.targets and hasattr(stream, "_forget"):
+                    stream._forget(trade.target)
             rows, increments = increments[:room], increments[room:]
+            self.levels = None if rows.levels is None else rows.levels[-1].copy()
             events = stream.update(rows.values[:, :factors], rows.values[:, factors:], rows.end)
             self._discontinuities.take(rows, self._betas_so_far)
             for event in events:

@@ -86,7 +86,7 @@ def _local_cluster(distributed: Any, targets: int) -> Iterator[Any]:
 class ClusterBackend:
     """Stands in for `LocalBackend`, and reports periods only. Steps wait here until their period ends."""
 
-    stream = None
+    stream = levels = None
 
     def __init__(self, client: Any, settings: Settings, state: State | None) -> None:
         self._client, self._settings = client, settings
@@ -202,7 +202,8 @@ def _outline(steps: list[Step], factors: int, first: int, last: int) -> list[Ste
 
     def outlined(step: Increments) -> Increments:
         breaks = tuple(replace(each, values=each.values[columns]) for each in step.breaks)
-        return replace(step, values=np.empty((len(step), 0)), breaks=breaks)
+        levels = None if step.levels is None else step.levels[:, columns]
+        return replace(step, values=np.empty((len(step), 0)), breaks=breaks, levels=levels)
 
     return [outlined(step) if isinstance(step, Increments) else step for step in steps]
 

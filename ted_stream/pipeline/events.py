@@ -43,6 +43,8 @@ class PeriodReport:
         The market factor's name, and the sentences of `Estimate.warnings` for each target that has any.
     estimates
         Each target's `Estimate`. Empty on a cluster.
+    gross_value
+        (targets,): for a basket of quantities, the gross value at the end, which turns betas into money.
     jump_share, overnight_share
         (targets,): the parts of the sum of squared returns that came in jumps and overnight.
     jump_ratio, overnight_ratio, jump_ratio_stderr, overnight_ratio_stderr
@@ -74,6 +76,7 @@ class PeriodReport:
     estimates: Mapping[Any, Estimate]
     provisional: bool = False
     repeated: bool = False
+    gross_value: Floats = field(default_factory=_unmeasured)
     jump_share: Floats = field(default_factory=_unmeasured)
     overnight_share: Floats = field(default_factory=_unmeasured)
     jump_ratio: Floats = field(default_factory=_unmeasured)

@@ -12,7 +12,6 @@ from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Notice
 from ted_stream.market.periods import Step
 from ted_stream.market.sampler import Samples
-from ted_stream.market.timeline import Timeline
 from ted_stream.pipeline.backend import Backend, LocalBackend
 from ted_stream.pipeline.events import Event, PeriodReport
 from ted_stream.pipeline.settings import Settings
@@ -120,7 +119,7 @@ class Monitor:
         self, settings: Settings, state: State | None = None, backend: BackendFactory = LocalBackend
     ) -> None:
         self.settings, self._make_backend = settings, backend
-        self.timeline = Timeline(settings.sampling, settings.factors, settings.targets)
+        self.timeline = settings.timeline()
         self.backend = backend(settings, state)
         self.recovering = False
         self.from_journal = False  # an earlier run sampled these prices, and may have got further with them

@@ -19,6 +19,12 @@ class SamplingOptions(OptionGroup):
         list[str], "C,D", "Symbols that explain them. In files, all the others by default.", section=COMMON
     )
     exclude: Any = option(list[str], "E,F", "Symbols to leave out of the factors.", section=COMMON)
+    baskets: Any = option(
+        Path,
+        "FILE",
+        "Columns name, symbol, and weight or quantity. Each name becomes a symbol.",
+        section=COMMON,
+    )
     every: Any = option(str, "DURATION", "Sampling interval, such as 30s.", default="5min", section=COMMON)
     period: Any = option(
         str,

@@ -21,7 +21,7 @@ from ted_stream.market.timeline import Timeline
 from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.monitor import BackendFactory, Observer, beside
 from ted_stream.pipeline.runner import Runner
-from ted_stream.pipeline.settings import Settings, mentioned
+from ted_stream.pipeline.settings import Settings, mentioned, read_holdings
 from ted_stream.pipeline.summary import PeriodCounts, Summary
 from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
 from ted_stream.storage.files import Location
@@ -37,12 +37,20 @@ def open_prices(
 ) -> Iterator[tuple[TickSource, Settings]]:
     """Open files or a frame, and check `choices`, the arguments of `Settings.parse`, against them."""
     # Opening may sort a large file, so whatever can be refused without the symbols is refused first.
-    stand_ins: dict[str, Any] = {"targets": "y", "factors": "x", "exclude": None, "market": None}
+    stand_ins: dict[str, Any] = {
+        "targets": "y",
+        "factors": "x",
+        "exclude": None,
+        "baskets": None,
+        "market": None,
+    }
     LocalBackend(Settings.parse(**{**choices, **stand_ins}))
     if choices.get("calendar"):
         reading = replace(reading, default_tz=find_calendar(choices["calendar"])[1])
     factors = choices.get("factors")
     only = None if factors is None else mentioned(factors, choices.get("targets", ()))
+    if holdings := read_holdings(choices.get("baskets"), choices.get("targets", ()), factors):
+        choices, only = {**choices, "baskets": holdings}, only and only | holdings.symbols
     with open_ticks(data, reading, progress, only=only) as source:
         yield source, Settings.parse(source.symbols, **{"zone": source.zone, **choices})
 
@@ -108,12 +116,14 @@ def sampled_periods(source: TickSource, settings: Settings) -> Iterator[SampledP
     zone, factors = settings.sampling.zone, len(settings.factors)
     parts: list[Increments] = []
     expected = 0
-    for step in sample(source, settings, Timeline(settings.sampling, settings.factors, settings.targets)):
+    for step in sample(source, settings, settings.timeline()):
         if isinstance(step, Increments):
             parts.append(step)
         elif isinstance(step, PeriodEnd):
             times = pd.to_datetime(np.concatenate([part.end for part in parts]), utc=True).tz_convert(zone)
-            frame = pd.DataFrame(np.concatenate([part.values for part in parts]), times, settings.symbols)
+            frame = pd.DataFrame(
+                np.concatenate([part.values for part in parts]), times, settings.factors + settings.targets
+            )
             start, end = (pd.Timestamp(time, tz="UTC").tz_convert(zone) for time in (step.start, step.end))
             parts = []
             yield SampledPeriod(

@@ -15,6 +15,7 @@ from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.monitor import BackendFactory, Monitor, Observer
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
+from ted_stream.pipeline.state.holdings import HoldingsKeeper
 from ted_stream.pipeline.state.journal import Journal
 from ted_stream.pipeline.state.rewind import first_leap
 from ted_stream.storage.files import Location
@@ -57,6 +58,11 @@ class Runner:
             self.settings = (
                 settings if saved is None else settings.carrying_on(Settings.from_state(saved["settings"]))
             )
+            sampled = (
+                max(saved["timeline"]["until"], self._journal.until) if saved and self._journal else NEVER
+            )
+            folder = self._checkpoints.folder if self._checkpoints else None
+            self._holdings = HoldingsKeeper(self.settings, folder, sampled, warn)
             self.monitor = Monitor(self.settings, saved, backend)
             self._open_interval: State | None = saved and saved["sampler"]
             self._checkpointed = self.monitor.timeline.until
@@ -97,7 +103,11 @@ class Runner:
 
     def estimate(self, samples: Samples) -> None:
         """Estimate, tell the observers, and write a checkpoint now and then."""
-        events = self._update(samples)
+        events = 0
+        for piece in self._holdings.pieces(samples):
+            if told := self._update(piece):
+                self._holdings.take_up_edits(piece.until)
+            events += told
         if self._journal is not None:
             if events:
                 self._journal.mark_handled(samples.until)
@@ -167,7 +177,7 @@ class Runner:
             return None
         if set(saved) <= {"stream"}:
             raise InputError(f"{folder} does not hold the state of a replay or a live run")
-        estimator = ["backfill"] if "backfill" in saved else ["stream", "discontinuities"]
+        estimator = ["backfill"] if "backfill" in saved else ["stream", "discontinuities", "levels"]
         expect_keys(saved, "the run", *estimator, *_CHECKPOINT_KEYS)
         differences = settings.differences(Settings.from_state(saved["settings"]))
         if differences and max(saved["timeline"]["until"], self._journal.until) == NEVER:

@@ -7,8 +7,11 @@ from typing import Any
 from ted_stream.arrays import State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.registry import default_window, option_defaults
+from ted_stream.market.baskets.holdings import Basket, Baskets
 from ted_stream.market.sampling import Duration, Sampling
+from ted_stream.market.timeline import Timeline
 from ted_stream.pipeline.options import MethodOptions, SamplingOptions
+from ted_stream.sources.holdings.source import HoldingsSource
 from ted_stream.storage.keys import expect_keys
 
 Names = str | Collection[str]
@@ -20,7 +23,7 @@ CHANGEABLE = ("threshold", "market")
 
 @dataclass(frozen=True)
 class Settings:
-    """Build it with `parse`. Ticks and increments list the symbols in the order of `symbols`."""
+    """Build it with `parse`. Ticks are numbered by `symbols`; increments have the factors, then the targets."""
 
     factors: tuple[str, ...]
     targets: tuple[str, ...]
@@ -29,6 +32,9 @@ class Settings:
     window: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # further arguments of Stream
     any_zone: bool = False  # a feed has no zone of its own, so without --tz it takes a saved state's
+    baskets: Baskets = field(default_factory=Baskets, compare=False)  # those among the factors and targets
+    members: tuple[str, ...] = ()  # symbols that are read only for the baskets
+    holdings: HoldingsSource | None = field(default=None, compare=False)
 
     @classmethod
     def parse(
@@ -38,6 +44,7 @@ class Settings:
         targets: Names = (),
         factors: Names | None = None,
         exclude: Names | None = None,
+        baskets: Any = None,
         every: Duration = SamplingOptions.every,
         period: Duration | int = SamplingOptions.period,
         zone: str | None = None,
@@ -50,6 +57,11 @@ class Settings:
     ) -> "Settings":
         """Check settings as users give them. `known` lists the source's symbols, if it can."""
         sampling = Sampling.parse(every, period, zone, calendar, max_gap, stale)
+        source = read_holdings(baskets, targets, factors)
+        if source is not None:
+            source.zone, source.watched = zone, known is None
+            asked = mentioned(options.get("market") or (), options.get("hedge_with") or ())
+            known, exclude = _with_baskets(source, known, targets, factors, exclude, asked)
         chosen = _choose(known, targets, factors, exclude)
         if options.get("solver") == MethodOptions.solver:
             del options["solver"]
@@ -59,11 +71,15 @@ class Settings:
             options["truncation"] = "running" if options["truncation"] else None
         if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
             raise InputError(f"a period has {sampling.period} increments and a window needs {window}")
-        return cls(*chosen, sampling, method, window, options, any_zone=known is None and zone is None)
+        settings = cls(*chosen, sampling, method, window, options, any_zone=known is None and zone is None)
+        return settings if source is None else settings._holding(source, known)
 
     @property
     def symbols(self) -> tuple[str, ...]:
-        return self.factors + self.targets
+        return tuple(name for name in self.factors + self.targets if name not in self.baskets) + self.members
+
+    def timeline(self) -> Timeline:
+        return Timeline(self.sampling, self.factors, self.targets, self.baskets, self.symbols)
 
     def differences(self, saved: "Settings") -> list[str]:
         """How these settings differ from saved ones, in words. The order of symbols does not count."""
@@ -75,6 +91,13 @@ class Settings:
             for change, names in (("gain", set(now) - set(then)), ("lose", set(then) - set(now))):
                 if names:
                     found.append(f"the {role} would {change} {listed(sorted(names))}")
+        if gained := sorted(set(self.members) - set(saved.symbols)):
+            found.append(f"the baskets would gain {listed(gained)}")
+        for name in set(self.factors + self.targets) & set(saved.factors + saved.targets):
+            now_unit, then_unit = (each.baskets.units.get(name) for each in (self, saved))
+            if now_unit != then_unit:
+                kinds = (f"a basket by {unit}" if unit else "a symbol" for unit in (then_unit, now_unit))
+                found.append(f"{name} was {' and is now '.join(kinds)}")
         given, before = self._describe(), saved._describe()
         for flag in given | before:
             new, old = ("not set" if each.get(flag) is None else each[flag] for each in (given, before))
@@ -84,7 +107,7 @@ class Settings:
 
     def carrying_on(self, saved: "Settings") -> "Settings":
         """The saved settings, with these ones' choice of what may change between runs."""
-        return replace(saved, options=with_changeable(saved.options, self.options))
+        return replace(saved, holdings=self.holdings, options=with_changeable(saved.options, self.options))
 
     def state(self) -> State:
         sampling = self.sampling
@@ -102,16 +125,42 @@ class Settings:
             "method": self.method,
             "window": self.window,
             "options": dict(self.options),
+            "baskets": list(self.baskets.units.items()),
+            "members": self.members,
         }
 
     @classmethod
     def from_state(cls, state: State) -> "Settings":
-        expect_keys(state, "the settings", "factors", "targets", "sampling", "method", "window", "options")
+        expect_keys(
+            state,
+            "the settings",
+            "factors",
+            "targets",
+            "sampling",
+            "method",
+            "window",
+            "options",
+            "baskets",
+            "members",
+        )
         keys = "every", "period", "zone", "calendar", "max_gap", "stale"
         expect_keys(state["sampling"], "the sampling", *keys)
         names = tuple(state["factors"]), tuple(state["targets"])
         sampling = Sampling(*(state["sampling"][key] for key in keys))
-        return cls(*names, sampling, state["method"], state["window"], state["options"])
+        settings = cls(*names, sampling, state["method"], state["window"], state["options"])
+        baskets = Baskets({name: Basket(unit) for name, unit in state["baskets"]})  # a run fills them
+        return replace(settings, baskets=baskets, members=tuple(state["members"]))
+
+    def _holding(self, source: HoldingsSource, known: Collection[str] | None) -> "Settings":
+        names = self.factors + self.targets
+        used = [name for name in names if name in source.names]
+        if not used:
+            raise InputError(
+                f"no basket of {source.label} is a target or a factor; it has {listed(source.names)}"
+            )
+        baskets = source.baskets(used, self.sampling.zone, known)
+        members = tuple(sorted(set(baskets.members(used)) - set(names)))
+        return replace(self, baskets=baskets, members=members, holdings=source)
 
     def _describe(self) -> dict[str, object]:
         """The settings by flag. A default is None, whether or not it was spelled out."""
@@ -145,6 +194,36 @@ def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
 def mentioned(*lists: Names) -> set[str]:
     """Every symbol that these could name, before the source's symbols are known."""
     return {name for each in lists for name in (*_items(each), *_names(each, None))}
+
+
+def read_holdings(baskets: Any, targets: Names, factors: Names | None) -> HoldingsSource | None:
+    if baskets is None or isinstance(baskets, HoldingsSource):
+        return baskets
+    return HoldingsSource(baskets, mentioned(targets, () if factors is None else factors))
+
+
+def _with_baskets(
+    source: HoldingsSource,
+    known: Collection[str] | None,
+    targets: Names,
+    factors: Names | None,
+    exclude: Names | None,
+    asked: set[str],
+) -> tuple[Collection[str] | None, Names | None]:
+    """The symbols to choose from, and those to exclude: a member is a factor only if it is `asked` for."""
+    if known is None:
+        return None, exclude
+    every = (*known, *source.names)
+    explained, unwanted = _names(targets, every), _names(() if exclude is None else exclude, every)
+    wanted = {*explained, *(source.names if factors is None else _names(factors, every))} - set(unwanted)
+    used = [name for name in source.names if name in wanted]
+    if twice := sorted(set(used) & set(known)):
+        raise InputError(f"{listed(twice)} is both a basket of {source.label} and a symbol of the prices")
+    if factors is None:
+        unwanted += tuple(set(source.baskets(used, "UTC", known).members(used)) - asked)
+        if set(every) <= {*explained, *unwanted}:
+            raise InputError("every symbol is a target or a basket's member; name the factors with --factors")
+    return every, unwanted
 
 
 def _items(given: Names) -> list[str]:

@@ -64,13 +64,9 @@ class Mixer:
 
     @property
     def roles(self) -> Flags:
-        """For each symbol. Any that is no factor or target may come to be held by any basket."""
-        roles = np.zeros(len(self._column), np.uint8)
-        mixed = 0
-        for role, names in ((FACTOR, self._factors), (TARGET, self._targets)):
-            roles[[self._column[name] for name in names if name not in self._baskets]] = role
-            mixed |= role * any(name in self._baskets for name in names)
-        return np.asarray(roles | np.uint8(mixed))
+        """For each symbol: its own, and that of any basket which holds it."""
+        self._index()
+        return self._roles
 
     def mix(self, rows: Differenced, prices: Floats, breaks: list[tuple[Break, Floats]]) -> Increments:
         """`prices` (rows, symbols) are the samples'; each break comes with the prices that it starts from."""
@@ -113,6 +109,10 @@ class Mixer:
             times = {each.since for name in self._names for each in self._indexed[name].holdings}
             self._changes = np.array(sorted(times), np.int64)
             self._cached: tuple[int, _Table] | None = None
+            self._roles = np.zeros(len(self._column), np.uint8)
+            for role, names in ((FACTOR, self._factors), (TARGET, self._targets)):
+                read = [name for name in (*names, *self._baskets.members(names)) if name in self._column]
+                self._roles[[self._column[name] for name in read]] |= role
 
     def _span(self, time: int) -> int:
         return int(np.searchsorted(self._changes, time, "right"))
@@ -223,7 +223,9 @@ def _by_symbol(values: Floats) -> tuple[Floats, Floats, Bools]:
 
 
 @kernel
-def _add_weights(sums: Floats, columns: Ints, sizes: Floats, gains: Floats, absent: Floats, gappy: Bools) -> None:
+def _add_weights(
+    sums: Floats, columns: Ints, sizes: Floats, gains: Floats, absent: Floats, gappy: Bools
+) -> None:
     for entry in range(len(columns)):
         column, size = columns[entry], sizes[entry]
         for row in range(sums.shape[1]):

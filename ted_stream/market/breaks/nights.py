@@ -31,11 +31,12 @@ class Nights:
         if self._sampling.calendar or self._sampling.daily or not len(end):
             return
         first, last = start // _SLOT, (end - 1) // _SLOT
-        if len(self._slots) and self._slots[-1] >= last[-1]:
+        if len(self._slots) and self._slots[-1] == last[-1]:
             return
         covered = [np.minimum(first + step, last) for step in range(int((last - first).max()) + 1)]
         slots = np.unique(np.concatenate([self._slots, *covered]))
-        self._slots = slots[slots > slots[-1] - _DAYS_KEPT * _SLOTS_A_DAY]
+        ages = last[-1] - slots  # below zero only after a state has been rewound
+        self._slots = slots[(ages >= 0) & (ages < _DAYS_KEPT * _SLOTS_A_DAY)]
 
     def is_night(self, since: int, until: int) -> bool:
         """Whether a gap runs from about one day's close to about the next day's open."""

@@ -1,13 +1,12 @@
 """A run's holdings through time: kept in the state folder, and in a live run taken up from their file."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import orjson
 import pandas as pd
 
+from ted_stream.arrays import State
 from ted_stream.errors import InputError, Warn
 from ted_stream.market.baskets.holdings import Baskets
 from ted_stream.market.durations import NEVER
@@ -15,6 +14,7 @@ from ted_stream.market.sampler import Samples
 from ted_stream.pipeline.settings import Settings, listed
 from ted_stream.sources.holdings.source import HoldingsSource, UnknownMembersError
 from ted_stream.storage.files import atomic, writing
+from ted_stream.storage.migrations import step
 
 FILE_NAME = "holdings.jsonl"
 
@@ -34,7 +34,10 @@ class HoldingsKeeper:
             past = HoldingsSource(self._path)
             known = {*settings.symbols, *past.symbols}  # it may have held symbols that are no longer read
             kept = [name for name in past.names if name in settings.baskets]
-            settings.baskets.by_name = {**settings.baskets.by_name, **past.baskets(kept, "UTC", known).by_name}
+            settings.baskets.by_name = {
+                **settings.baskets.by_name,
+                **past.baskets(kept, "UTC", known).by_name,
+            }
         elif until != NEVER:
             warn(f"{self._path} is missing, so the holdings now given stand for the earlier ones too")
         settings.baskets.continue_with(self._given(), until)
@@ -42,12 +45,10 @@ class HoldingsKeeper:
 
     def pieces(self, samples: Samples) -> Iterator[Samples]:
         """One interval at a time if the file is watched, so that a change can follow any window."""
-        first = 0
-        if self._watched:
-            for first in range(1, len(samples)):
-                row, until = slice(first - 1, first), int(samples.end[first - 1])
-                yield replace(_rows(samples, row), until=until, counts=np.zeros_like(samples.counts))
-        yield _rows(samples, slice(first, None)) if first else samples
+        while self._watched and len(samples) > 1:
+            first, samples = samples.split(1)
+            yield first
+        yield samples
 
     def take_up_edits(self, until: int) -> None:
         source = self._settings.holdings
@@ -87,17 +88,17 @@ class HoldingsKeeper:
         with writing(self._path), atomic(self._path) as file:
             for name, basket in self._settings.baskets.by_name.items():
                 for holding in basket.holdings:
-                    time = None if holding.since == NEVER else pd.Timestamp(holding.since, tz="UTC").isoformat()
+                    time = (
+                        None if holding.since == NEVER else pd.Timestamp(holding.since, tz="UTC").isoformat()
+                    )
                     for symbol, amount in holding.amounts.items():
                         row = {"time": time, "name": name, "symbol": symbol, basket.unit: amount}
                         file.write(orjson.dumps(row, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _rows(samples: Samples, rows: slice) -> Samples:
-    return replace(
-        samples,
-        start=samples.start[rows],
-        end=samples.end[rows],
-        price=samples.price[rows],
-        flags=samples.flags[rows],
-    )
+@step(to=2, part="checkpoint")
+def _add_baskets(checkpoint: State) -> None:
+    checkpoint["settings"] |= {"baskets": [], "members": []}
+    checkpoint["timeline"]["baskets"] = None
+    for holder in filter(None, checkpoint.get("backfill", {}).get("groups", [checkpoint])):
+        holder["levels"] = None

@@ -70,7 +70,9 @@ def _text(source: Input, start: bytes) -> str:
     for block in TextFile(source, start, None).blocks(0, BLOCK):
         data += block.data
         if len(data) > _LARGEST:
-            raise InputError(f"{source.label} is larger than {_LARGEST >> 20} MiB, so it is not a list of holdings")
+            raise InputError(
+                f"{source.label} is larger than {_LARGEST >> 20} MiB, so it is not a list of holdings"
+            )
     return as_western(decode(unix_lines(bytes(data))))
 
 

@@ -20,9 +20,14 @@ _ENDINGS = re.compile(r"(\.[A-Za-z][A-Za-z0-9]{1,6})?(\.(gz|zst|bz2|xz|zip))?$")
 
 
 class HoldingsSource:
-    """Reads `data` at once. `wanted` are the names that the run asks for."""
+    """Reads `data` at once. `wanted` are the names that the run asks for.
+
+    `zone` is that of times which state none, if not the run's own. A live run's file is `watched`.
+    """
 
     def __init__(self, data: Any, wanted: Collection[str] = ()) -> None:
+        self.zone: str | None = None
+        self.watched = False
         self.path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
         self.label, self._wanted = str(self.path or "baskets"), wanted
         self._seen = self._signature()
@@ -49,7 +54,7 @@ class HoldingsSource:
         if lost := [name for name in names if name not in self._positions]:
             raise InputError(f"{self.label}: {unknown_name('basket', lost[0], self._positions)}")
         chosen = [each for name in names for each in self._positions[name]]
-        times = instants((each.time for each in chosen), zone, self.label)
+        times = instants((each.time for each in chosen), self.zone or zone, self.label)
         spelling = self._spelling(chosen, known)
         return Baskets({name: self._basket(name, times, spelling) for name in names})
 
@@ -80,7 +85,9 @@ class HoldingsSource:
         spelling, unknown = {}, []
         for symbol, each in {each.symbol: each for each in chosen}.items():
             if symbol in self._positions:
-                raise InputError(f"{self.label}, line {each.line}: {symbol} is a basket, so it cannot be a member")
+                raise InputError(
+                    f"{self.label}, line {each.line}: {symbol} is a basket, so it cannot be a member"
+                )
             fitting = [symbol] if known is None or symbol in exact else loose[_loosely(symbol)]
             spelling[symbol] = fitting[0] if len(fitting) == 1 else ""
             unknown += [each] * (len(fitting) != 1)

@@ -108,7 +108,10 @@ def _read(header: list[Cell], columns: dict[str, int], rows: Grid, label: str) -
 
     quantities, weights = (_amounts(column(unit), rows, label) for unit in ("quantity", "weight"))
     if "weight" in columns and "%" in str(header[columns["weight"]]):
-        weights = [each if "%" in str(cell) else each / 100 for each, cell in zip(weights, column("weight"), strict=True)]
+        weights = [
+            each if "%" in str(cell) else each / 100
+            for each, cell in zip(weights, column("weight"), strict=True)
+        ]
     texts = (map(_text, column(role)) for role in ("name", "symbol", "side", "time"))
     found: list[Position] = []
     total = 0.0
@@ -120,7 +123,9 @@ def _read(header: list[Cell], columns: dict[str, int], rows: Grid, label: str) -
         if _is_summary(cells, symbol, amount, total):
             continue
         if any(cell != "" for cell in cells[len(header) :]):
-            raise InputError(f"{where} has more cells than the header; quote a number that holds the separator")
+            raise InputError(
+                f"{where} has more cells than the header; quote a number that holds the separator"
+            )
         if not symbol or math.isnan(amount):
             raise InputError(f"{where}: a holding needs a symbol and a weight or a quantity: {_row(cells)}")
         if side.casefold() not in _SIDES:
@@ -154,7 +159,11 @@ def _amounts(cells: list[Cell], rows: Grid, label: str) -> list[float]:
     proven, doubtful = decimal_marks(text.lstrip("+-") for text in bare)
     if len(proven) > 1:
         raise InputError(f"{label} writes some amounts with a decimal point and some with a decimal comma")
-    if not proven and "." in doubtful and all(re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})?|", text) for text in bare):
+    if (
+        not proven
+        and "." in doubtful
+        and all(re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})?|", text) for text in bare)
+    ):
         if any(text and "." not in text for text in bare):
             raise InputError(
                 f"{label}: {doubtful['.']} may be a fraction or a number of thousands; write it without "
@@ -164,7 +173,9 @@ def _amounts(cells: list[Cell], rows: Grid, label: str) -> list[float]:
     amounts = []
     for place, (cell, text, value) in enumerate(zip(cells, texts, values.tolist(), strict=True)):
         value = cell if isinstance(cell, float) else value / 100 if text.endswith("%") else value
-        if math.isinf(value) or (bad is not None and bad[place] and not is_missing(text) and re.search(r"\d", text)):
+        if math.isinf(value) or (
+            bad is not None and bad[place] and not is_missing(text) and re.search(r"\d", text)
+        ):
             raise InputError(f"{label}, line {rows[place][0]}: {shown(str(cell))} is not a number")
         amounts.append(value)
     return amounts
