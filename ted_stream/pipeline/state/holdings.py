@@ -31,7 +31,7 @@ class HoldingsKeeper:
         if not settings.baskets or self._path is None:
             return
         if until != NEVER and self._path.exists():
-            past = HoldingsSource(self._path)
+            past = HoldingsSource(self._path, settings.baskets.units)
             known = {*settings.symbols, *past.symbols}  # it may have held symbols that are no longer read
             kept = [name for name in past.names if name in settings.baskets]
             settings.baskets.by_name = {

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ted_stream.errors import InputError
 from ted_stream.sources.files.formats.inputs import Input, Scratch, find_inputs, reporting
-from ted_stream.sources.files.formats.text import BLOCK, TextFile, as_western, decode, unix_lines
+from ted_stream.sources.files.formats.text import BLOCK, TextFile, decode, unix_lines
 from ted_stream.sources.files.read_log import ReadLog
 
 Cell = str | float  # a number stays one, so that its decimal mark need not be guessed
@@ -73,7 +73,7 @@ def _text(source: Input, start: bytes) -> str:
             raise InputError(
                 f"{source.label} is larger than {_LARGEST >> 20} MiB, so it is not a list of holdings"
             )
-    return as_western(decode(unix_lines(bytes(data))))
+    return decode(unix_lines(bytes(data)))
 
 
 def _split(text: str, label: str) -> Iterator[Grid]:

@@ -61,12 +61,18 @@ class HoldingsSource:
     def _take(self, found: list[Position]) -> None:
         whole = _ENDINGS.sub("", self.path.name, count=1) if self.path else "book"
         names = {each.name for each in found}
+        spellings = {_loosely(name) for name in names if name}
         # A broker's column of names may hold the companies', so the file's own name always means all of it.
-        if whole not in names and (None in names or whole in self._wanted):
+        if whole not in names and (
+            None in names or (whole in self._wanted and _loosely(whole) not in spellings)
+        ):
             found = [replace(each, name=whole) for each in found]
         self._positions: dict[str, list[Position]] = {}
+        spelled = {_loosely(name).rstrip("."): name for name in sorted(self._wanted)}  # Book and BOOK are one
         for each in found:
-            self._positions.setdefault(unicodedata.normalize("NFC", str(each.name)), []).append(each)
+            name = unicodedata.normalize("NFC", str(each.name))
+            name = name if name in self._wanted else spelled.setdefault(_loosely(name).rstrip("."), name)
+            self._positions.setdefault(name, []).append(each)
 
     def _basket(self, name: str, times: Mapping[str, int], spelling: Mapping[str, str]) -> Basket:
         held = self._positions[name]
@@ -96,11 +102,13 @@ class HoldingsSource:
         return spelling
 
     def _signature(self) -> tuple[int, ...] | None:
+        if self.path is None:
+            return None
         try:
-            status = self.path and self.path.stat()
+            status = self.path.stat()
         except OSError:
             return None
-        return status and (status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino)
+        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
 
 class UnknownMembersError(InputError):

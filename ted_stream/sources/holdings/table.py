@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import pandas as pd
 import pyarrow as pa
@@ -13,6 +14,7 @@ from ted_stream.market.baskets.holdings import Unit
 from ted_stream.market.durations import NEVER
 from ted_stream.sources.files.cells import stamps
 from ted_stream.sources.files.cells.numbers import decimal_marks, is_missing, to_floats
+from ted_stream.sources.files.formats.text import STRAY, as_western
 from ted_stream.sources.files.read_log import shown
 from ted_stream.sources.files.vendors.vocabulary import key
 from ted_stream.sources.holdings.cells import Cell, Grid
@@ -128,6 +130,7 @@ def _read(header: list[Cell], columns: dict[str, int], rows: Grid, label: str) -
             )
         if not symbol or math.isnan(amount):
             raise InputError(f"{where}: a holding needs a symbol and a weight or a quantity: {_row(cells)}")
+        name, symbol = _decoded(name, where), _decoded(symbol, where)
         if side.casefold() not in _SIDES:
             raise InputError(f"{where}: the side must be long or short, not {shown(side)}")
         if "name" in columns and not (name := name or (found and found[-1].name) or ""):  # merged cells
@@ -153,22 +156,21 @@ def _is_summary(cells: list[Cell], symbol: str, amount: float, total: float) -> 
 
 def _amounts(cells: list[Cell], rows: Grid, label: str) -> list[float]:
     """NaN where a cell is empty. Takes -5, (5), 5- and 5%."""
-    texts = [cell.replace("\u2212", "-").lstrip("'") if isinstance(cell, str) else "" for cell in cells]
+    texts = [
+        normalize("NFKC", cell).replace("\u2212", "-").lstrip("'") if isinstance(cell, str) else ""
+        for cell in cells
+    ]
     texts = [re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text) if text[-1:] in ")-" else text for text in texts]
     bare = [text.removesuffix("%").strip() for text in texts]
     proven, doubtful = decimal_marks(text.lstrip("+-") for text in bare)
     if len(proven) > 1:
         raise InputError(f"{label} writes some amounts with a decimal point and some with a decimal comma")
-    if (
-        not proven
-        and "." in doubtful
-        and all(re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})?|", text) for text in bare)
-    ):
-        if any(text and "." not in text for text in bare):
-            raise InputError(
-                f"{label}: {doubtful['.']} may be a fraction or a number of thousands; write it without "
-                "the point, or with another number of decimals"
-            )
+    grouped = all(re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})?|", text) for text in bare)
+    if not proven and "." in doubtful and grouped and any(text and "." not in text for text in bare):
+        raise InputError(
+            f"{label}: {doubtful['.']} may be a fraction or a number of thousands; write it without "
+            "the point, or with another number of decimals"
+        )
     values, bad = to_floats(pa.array(bare, pa.string()), next(iter(proven), "."))
     amounts = []
     for place, (cell, text, value) in enumerate(zip(cells, texts, values.tolist(), strict=True)):
@@ -184,6 +186,14 @@ def _amounts(cells: list[Cell], rows: Grid, label: str) -> list[float]:
 def _text(cell: Cell) -> str:
     """A spreadsheet stores a symbol such as 7203 as a number."""
     return cell if isinstance(cell, str) else str(cell).removesuffix(".0")
+
+
+def _decoded(text: str, where: str) -> str:
+    """Bytes that are not UTF-8 pass for Western accents only if they are few, and letters."""
+    strays = as_western("".join(STRAY.findall(text)))
+    if strays and (5 * len(strays) > 2 * len(text) or not strays.isalpha()):
+        raise InputError(f"{where}: {shown(STRAY.sub('?', text))} is not UTF-8; save the file as UTF-8")
+    return as_western(text) if strays else text
 
 
 def _row(cells: list[Cell]) -> str:

@@ -30,6 +30,7 @@ def written(tmp_path, text, name="positions.csv"):
         'Positions as of 2 June\n\nSymbol,Description,Qty (Quantity),Weight\nAAPL,"Apple, Inc","1,200",96%\n'
         "MSFT,Microsoft,(50.5),4%\nCash & Cash Investments,--,--,\nAccount Total,--,--,\nPrices may be late.\n",
         "symbol,side,quantity\nAAPL,Long,1000\nMSFT,Short,50.5\nAAPL,Long,200\nTotal,,1250.5\n",
+        "name,symbol,quantity\npositions,AAPL,1200\nPOSITIONS,MSFT,-50.5\n",
         "Name,Symbol,Position\nApple,AAPL,1200\nMicrosoft,MSFT,-50.5\n",
         '{"symbol": "AAPL", "quantity": 1200}\n{"symbol": "MSFT", "quantity": -50.5}\n',
         gzip.compress(b"symbol,quantity\nAAPL,1200\nMSFT,-50.5\n"),
@@ -66,6 +67,7 @@ def test_times_are_in_the_run_s_zone_unless_they_state_one(tmp_path, day):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("name,symbol,weight\nКнига,AAPL,1\n".encode("cp1251"), "line 2.*not UTF-8"),
         ("AAPL,100\n", "no header"),
         ("symbol,quantity\n", "no holdings"),
         ("symbol,quantity\nAAPL,\n", "line 2: a holding needs"),
