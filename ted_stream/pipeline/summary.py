@@ -54,7 +54,7 @@ class Summary:
         period_counts: PeriodCounts,
     ) -> "Summary":
         rows = counts[_ROWS]
-        absences = sorted(timeline.differencer.absences.items(), key=lambda item: -item[1])
+        absences = sorted(timeline.absences.items(), key=lambda item: -item[1])
         absent = {name: missed / rows for name, missed in absences if missed > rows / 10}
         return cls(dict(counts), dict(estimator), absent, period_counts, len(absences))
 

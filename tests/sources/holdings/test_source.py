@@ -67,7 +67,7 @@ def test_times_are_in_the_run_s_zone_unless_they_state_one(tmp_path, day):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("name,symbol,weight\nКнига,AAPL,1\n".encode("cp1251"), "line 2.*not UTF-8"),
+        (b"name,symbol,weight\n\xca\xed\xe8\xe3\xe0,AAPL,1\n", "line 2.*not UTF-8"),
         ("AAPL,100\n", "no header"),
         ("symbol,quantity\n", "no holdings"),
         ("symbol,quantity\nAAPL,\n", "line 2: a holding needs"),
