@@ -16,7 +16,7 @@ from ted_stream.sources.feeds import driver
 from ted_stream.sources.feeds.retries import Backoff
 from ted_stream.sources.feeds.transports.exchanges import Exchange
 
-PRICES = minutes(2)
+PRICES = minutes(1)
 
 
 class Okx:
@@ -117,6 +117,7 @@ def follow_coins(exchange, *scripts, listed=lambda: "ABCDY", **options):
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     monkeypatch.setattr(driver, "Backoff", lambda: Backoff(0.001, 0.001))
+    monkeypatch.setattr(ccxt.pro.Exchange, "ssl_context", False)  # loading certificates takes long
     monkeypatch.setattr(ccxt.pro.Exchange, "throttle", lambda *_: asyncio.sleep(0))
 
 
@@ -138,10 +139,10 @@ def test_a_burst_with_rubbish_in_it_gives_the_betas_of_replay(exchange, prices):
 
 def test_a_broken_link_is_an_outage_and_a_market_that_has_gone_is_masked(caplog):
     okx, health = Okx(), ts.Health()
-    before, after = frames(okx, PRICES.iloc[:71]), frames(okx, PRICES.iloc[73:].drop(columns="C"))
+    before, after = frames(okx, PRICES.iloc[:31]), frames(okx, PRICES.iloc[33:].drop(columns="C"))
     scripts = subscribed(*before, then="drop"), subscribed(*after)
     frame = follow_coins(okx, *scripts, listed=lambda: "ABDY" if health.ticks else "ABCDY", health=health)
-    assert (frame.attrs["counts"]["increments"], health.outages) == (117, 1)
+    assert (frame.attrs["counts"]["increments"], health.outages) == (57, 1)
     assert "does not list C/USDT" in caplog.text
 
 

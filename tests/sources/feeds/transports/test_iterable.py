@@ -11,7 +11,7 @@ from feed_support import CHOICES, assert_same, items, minutes, run, until
 import ted_stream as ts
 from ted_stream.sources.feeds.transports import iterable
 
-PRICES = minutes(2)
+PRICES = minutes(1)
 TICKS = items(PRICES)
 
 
@@ -33,7 +33,7 @@ async def never_waiting():
 
 @pytest.mark.parametrize("make", [TICKS.copy, one_dict_reused, never_waiting, lambda: map(json.dumps, TICKS)])
 def test_an_iterable_gives_the_betas_of_replay(make, monkeypatch):
-    monkeypatch.setattr(iterable, "TICKS_AT_ONCE", 250)
+    monkeypatch.setattr(iterable, "TICKS_AT_ONCE", 100)
     assert_same(follow(make()), ts.replay(PRICES, "Y", **CHOICES))
 
 

@@ -11,6 +11,8 @@ from confluent_kafka import Producer
 from feed_support import CHOICES, assert_same, items, minutes, run, until
 
 import ted_stream as ts
+from ted_stream.sources.feeds import driver
+from ted_stream.sources.feeds.retries import Backoff
 from ted_stream.sources.feeds.transports import kafka, partitions
 
 PRICES = minutes(2)
@@ -27,6 +29,7 @@ def producer():
 def topic(producer, monkeypatch):
     monkeypatch.setattr(partitions, "GRACE", 0.1)
     monkeypatch.setattr(kafka, "_MARK_EVERY", 0.0)
+    monkeypatch.setattr(driver, "Backoff", lambda: Backoff(0.001, 0.001))
     return Topic(producer)
 
 
@@ -124,7 +127,7 @@ def test_brokers_that_cannot_be_reached_do_not_move_the_clock(topic, monkeypatch
 
     async def ask(self, which, original=kafka.KafkaDriver._ask):
         if away:
-            await asyncio.sleep(1.2)
+            await asyncio.sleep(0.6)
             error = self._address.library.KafkaError
             raise self._address.library.KafkaException(error(error._TIMED_OUT))
         return await original(self, which)
@@ -132,7 +135,7 @@ def test_brokers_that_cannot_be_reached_do_not_move_the_clock(topic, monkeypatch
     away = []
     monkeypatch.setattr(kafka.KafkaDriver, "_ask", ask)
     topic.write(TICKS[:302])
-    frame = topic.follow(meanwhile=script, lateness="1s")
+    frame = topic.follow(meanwhile=script, lateness="500ms")
     assert_same(frame, replayed())
     assert frame.attrs["counts"]["outages"] == 0
 

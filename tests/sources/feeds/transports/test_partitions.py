@@ -32,7 +32,8 @@ def test_neither_a_false_run_nor_a_late_tick_drags_its_partition():
     assert merged(partition(late, 9), partition([11, 13, 15, 17], 9)) == [*range(10, 17), 2, 17, 18]
 
 
-def test_bookmarks_never_pass_a_tick_that_was_not_sampled_and_stay_few(tmp_path):
+def test_bookmarks_never_pass_a_tick_that_was_not_sampled_and_stay_few(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
     rng, path = np.random.default_rng(0), tmp_path / "offsets.json"
     stamps = (np.arange(200) + rng.integers(0, 5, 200)) * MINUTE
     stamps[50] = 365 * DAY
