@@ -15,6 +15,9 @@ from ted_stream.outputs.alerts.webhook import AlertQueue, worth_retrying
 # These carry text as it is. Others may read a mention or a link into it, whatever format it is declared as.
 _LITERAL = ("NotifyJSON", "NotifyXML", "NotifyForm", "NotifyEmail", "NotifyPagerDuty", "NotifySyslog")
 _ACTIVE = re.compile(r"@(?=\w)|<(?=[!@#/\w])|\](?=\()|:(?=//)")
+# These render Markdown even in what Apprise sends as text, and so does not escape.
+_ALWAYS_MARKDOWN = ("NotifyDiscord", "NotifyGuilded", "NotifyMattermost")
+_EMPHASIS = re.compile(r"[\\*_~`|]")
 _INVISIBLE = "\u200b"
 _STATUS = re.compile(r"error=(\d{3})\b")
 
@@ -45,7 +48,10 @@ class Notifier(AlertQueue):
 
     def _post(self, body: dict[str, Any]) -> tuple[str | None, bool]:
         text, statuses = body["text"], list[int]()
-        if type(self._service).__name__ not in _LITERAL:
+        kind = type(self._service).__name__
+        if kind in _ALWAYS_MARKDOWN and self._service.resolve_format("text") == "text":
+            text = _EMPHASIS.sub(r"\\\g<0>", text)
+        if kind not in _LITERAL:
             text = _ACTIVE.sub(lambda found: found[0] + _INVISIBLE, text)
         # Apprise tells of a refusal only in its log.
         self._service.logger = _Listener(lambda line: statuses.extend(map(int, _STATUS.findall(line))))

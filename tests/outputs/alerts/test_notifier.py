@@ -12,7 +12,7 @@ import ted_stream as ts
 from ted_stream.outputs.alerts import webhook
 from ted_stream.outputs.alerts.notifier import Notifier
 
-NAME = "@everyone <!channel> <at>boss</at> [x](http://127.0.0.1/)"
+NAME = "__a__ @everyone <!channel> <at>boss</at> [x](http://127.0.0.1/)"
 ALERT = ts.Alert("stale", None, 1, symbols=(NAME,))
 
 
@@ -68,7 +68,9 @@ def test_a_name_mentions_nobody_in_a_chat(receiver):
     deliver(Notifier(f"mmost://{receiver.host}/token", print), ALERT)
     text = receiver.posts[0][1]["text"]
     assert NAME in text.replace("\u200b", "").replace("\\", "")
-    assert not [each for each in ("@everyone", "<!channel>", "<at>", "](", "http://") if each in text]
+    assert not [
+        each for each in ("__a__", "@everyone", "<!channel>", "<at>", "](", "http://") if each in text
+    ]
 
 
 def test_a_bad_address_is_refused_without_quoting_it(caplog):
