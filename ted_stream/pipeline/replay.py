@@ -19,6 +19,7 @@ from ted_stream.market.sampler import Sampler
 from ted_stream.market.ticks import TickBatch
 from ted_stream.market.timeline import Timeline
 from ted_stream.pipeline.backend import LocalBackend
+from ted_stream.pipeline.carry_on import levelled, spelled_as_asked, spelled_as_saved
 from ted_stream.pipeline.monitor import BackendFactory, Observer, beside
 from ted_stream.pipeline.runner import Runner
 from ted_stream.pipeline.settings import Settings, mentioned, read_holdings
@@ -52,6 +53,7 @@ def open_prices(
     if holdings := read_holdings(choices.get("baskets"), choices.get("targets", ()), factors):
         choices, only = {**choices, "baskets": holdings}, only and only | holdings.symbols
     with open_ticks(data, reading, progress, only=only) as source:
+        choices = spelled_as_asked(source, choices)
         yield source, Settings.parse(source.symbols, **{"zone": source.zone, **choices})
 
 
@@ -65,6 +67,7 @@ def run_replay(
     progress: Progress | None = None,
     warn: Warn = log_warning,
 ) -> Summary:
+    settings = spelled_as_saved(source, settings, state, warn)
     period_counts = PeriodCounts()
     observers = beside(observers, {"tally": period_counts})
     with (
@@ -72,7 +75,7 @@ def run_replay(
         Runner(settings, observers, state, bars=source.bars, warn=warn, backend=maker) as run,
     ):
         latest = NEVER
-        for ticks in _batches(source, run.settings, progress):
+        for ticks in levelled(_batches(source, run.settings, progress), source, run):
             run.push(ticks)
             latest = int(ticks.time[-1])
         if run.resumed is not None and latest <= run.resumed:

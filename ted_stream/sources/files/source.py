@@ -1,11 +1,12 @@
 """Price files as one stream of ticks in time order."""
 
+import copy
 import functools
 import io
 import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +23,8 @@ from ted_stream.sources.files.formats.columnar import frame_table
 from ted_stream.sources.files.formats.inputs import Scratch, find_inputs
 from ted_stream.sources.files.formats.sniff import open_tables
 from ted_stream.sources.files.options import ReadOptions
-from ted_stream.sources.files.parse.loader import Loader
+from ted_stream.sources.files.parse.audit import FieldNameError
+from ted_stream.sources.files.parse.loader import Loader, Opener
 from ted_stream.sources.files.parse.mend import FILLED, RESCALED, Mender
 from ted_stream.sources.files.parse.spool import Spool, select
 from ted_stream.sources.files.read_log import ReadLog
@@ -135,28 +137,32 @@ def open_ticks(
     saves temporary space; `.symbols` still lists them.
     """
     options = options or ReadOptions()
-    read_log, spool = ReadLog(), Spool()
-    loader = Loader(options, only, read_log, spool)
     report = progress or (lambda _: None)
-    try:
-        with closing(Scratch()) as scratch, closing(loader.returns):
-            if _is_frame(data):
-                options.check_patterns([])
-                loader.load([lambda: [frame_table(data)]], [1], report)
-                return TickSource(loader, spool, read_log, ())
-            inputs = find_inputs(_paths(data), scratch, read_log)
-            options.check_patterns([each.name for each in inputs])
-            tables = [functools.partial(open_tables, each, options, scratch) for each in inputs]
-            loader.load(tables, [each.size for each in inputs], report)
-            paths = (
-                each.path
-                for rank, each in enumerate(inputs)
-                if rank not in loader.outputs and not scratch.holds(each.path)
-            )
-            return TickSource(loader, spool, read_log, tuple(dict.fromkeys(paths)))
-    except BaseException:
-        spool.close()
-        raise
+    with closing(Scratch()) as scratch:
+        read_log = ReadLog()
+        inputs = [] if _is_frame(data) else find_inputs(_paths(data), scratch, read_log)
+        options.check_patterns([each.name for each in inputs])
+        tables: list[Opener] = [functools.partial(open_tables, each, options, scratch) for each in inputs]
+        tables, sizes = tables or [lambda: [frame_table(data)]], [each.size for each in inputs] or [1]
+        price_names: list[str] = []
+        while True:
+            with ExitStack() as unless_read:
+                spool, attempt = unless_read.enter_context(closing(Spool())), copy.deepcopy(read_log)
+                loader = Loader(options, only, attempt, spool, price_names)
+                try:
+                    with closing(loader.returns):
+                        loader.load(tables, sizes, report)
+                except FieldNameError as error:
+                    price_names.append(str(error))
+                    continue
+                paths = (
+                    each.path
+                    for rank, each in enumerate(inputs)
+                    if rank not in loader.outputs and not scratch.holds(each.path)
+                )
+                source = TickSource(loader, spool, attempt, tuple(dict.fromkeys(paths)))
+                unless_read.pop_all()
+                return source
 
 
 def _is_frame(data: object) -> bool:

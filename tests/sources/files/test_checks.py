@@ -39,6 +39,14 @@ LONG = {
     "adjusted close": (DAYS, "Date,Symbol,Close,price_adjusted", "{end:%F},{symbol},{open},{close}"),
     "unknown names": (DAYS, "Date,Symbol,Omzet,Slot", "{end:%F},{symbol},{turnover},{close}"),
     "unknown bars": (DAYS, "Date,Symbol,w,x,y,q", "{end:%F},{symbol},{close},{low},{open},{high}"),
+    "a change called price": (DAYS, "Date,Symbol,Price,Close", "{end:%F},{symbol},{change},{close}"),
+    "a counter called value": (MINUTES, "time,symbol,value,trdprc", "{trade},{symbol},{id},{close}"),
+    "an expiry before the date": (DAYS, "symbol,expiry,when,close", "{symbol},2025-03-21,{end:%F},{close}"),
+    "the time of the download": (
+        DAYS,
+        "symbol,timestamp,date,close",
+        "{symbol},2025-03-21 10:11,{end:%F},{close}",
+    ),
     "a row a field": (
         DAYS,
         "date,ticker,field,value",
@@ -105,6 +113,8 @@ ALONE = {
     "chinese": (DAYS, "日期,开盘,收盘,最高,最低,成交量", "{end:%F},{open},{close},{high},{low},{volume}"),
     "finnish": (DAYS, "Päivä,Ylin,Alin,Päätös,Avaus,Vaihto", "{end:%F},{high},{low},{close},{open},{volume}"),
     "a price and a size in dutch": (DAYS, "Datum,Slotkoers,Omzet", "{end:%F},{close},{turnover}"),
+    "a price and its change": (DAYS, "Datum,Slot,Verschil", "{end:%F},{close},{change}"),
+    "a price among unknown fields": (MINUTES, "Время,Цена,Откр.,Макс.,Мин.", "{start},{close},{open},{high},{low}"),
     "alpha vantage": (DAYS, "date,1. open,2. high,3. low,4. close", "{end:%F}," + OHLC),
     "nav": (DAYS, "Date,NAV", "{end:%F},{close}"),
     "new york's midnight": (DAYS, "Date,Open,Close", lambda r: f"{bell(r, 0, 'US/Eastern')},{r.open},{r.close}"),
@@ -243,6 +253,41 @@ def test_two_contracts_in_two_files(tmp_path):
 def test_a_wide_table_keeps_its_symbols_and_passes_over_a_volume(names, symbols):
     table = DAYS.set_axis(names, axis=1).assign(Volume=fields(DAYS.TGT).volume.to_numpy())
     assert "Volume" in assert_reads_as(table, DAYS.set_axis(symbols or names, axis=1))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {"open": "{} Begin", "high": "{} Hoog", "low": "{} Laag", "close": "{} Slot"},
+        {"open": "{}_开盘价", "close": "{}_收盘价"},
+        {"open": "{} (Open)", "close": "{} (Close)"},
+        {"close": "{}", "change": "{}_ret", "volume": "{}:volume"},
+    ],
+)
+def test_the_fields_of_several_symbols_are_no_symbols(names):
+    table = {
+        form.format(name): fields(DAYS[name])[field].to_numpy()
+        for name in DAYS
+        for field, form in names.items()
+    }
+    assert_reads_as(pd.DataFrame(table, DAYS.index), DAYS)
+
+
+def test_a_heading_that_files_share_names_their_prices(tmp_path):
+    for name in DAYS:
+        DAYS[name].rename("Koers").to_csv(tmp_path / f"{name}.csv")
+    assert_reads_as(tmp_path, DAYS)
+
+
+def test_kinds_of_rows_under_unknown_words_are_found_by_their_offsets(tmp_path):
+    def line(row):
+        kind, factor = ("Geld", 0.998) if row.coin < 0.5 else ("Brief", 1.002)
+        return f"{row.trade},Umsatz,{row.close}\n{row.end},{kind},{row.close * factor}"
+
+    path = save(tmp_path, "TGT.csv", "time,Art,price", lines(MINUTES, line, ["TGT"]))
+    with pytest.raises(InputError, match="--where 'Art=Umsatz'"):
+        read(path)
+    assert_reads_as(path, MINUTES[["TGT"]], where={"Art": "Umsatz"})
 
 
 def test_wide_quotes_give_the_middle():

@@ -120,3 +120,14 @@ def test_the_papers_overnight_row_is_no_increment(calendar):
     by_day = table[times.time != times[0].time()].tz_localize("America/New_York")
     assert period.X.index.tolist() == by_day.index.tolist()
     assert np.allclose(period.X.ff__mkt, np.log1p(by_day.ff__mkt))
+
+
+@pytest.mark.parametrize("start", [0, 30, 40])
+def test_a_state_carries_on_with_a_later_table_of_returns(tmp_path, start):
+    options = {"every": "1d", "period": "year", "window": 8}
+    ts.replay(SIMPLE[:40], "TGT", state=tmp_path, **options)
+    carried, whole = (
+        ts.replay(SIMPLE[start:], "TGT", state=tmp_path, **options),
+        ts.replay(SIMPLE, "TGT", **options),
+    )
+    assert carried.debiased.tolist() == pytest.approx(whole.debiased.tolist(), abs=1e-9)

@@ -27,11 +27,12 @@ _DOTTED_DATE = re.compile(r"\d{4}\.\d\d?\.\d\d?|\d\d?\.\d\d?\.\d{2,4}")
 
 
 def is_missing(cell: str) -> bool:
-    return bool(_IS_MISSING.fullmatch(cell))
+    return not cell[:1].isdigit() and bool(_IS_MISSING.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under some convention."""
+    cell = cell[1:-1] if cell.startswith("(") and cell.endswith(")") else cell
     cell = cell.removesuffix("%").rstrip().replace(_MINUS, "-")
     if len(cell) > 60 or _DOTTED_DATE.fullmatch(cell):
         return False
@@ -71,6 +72,7 @@ def to_floats(column: Array, decimal: str | None) -> tuple[Floats, Bools | None]
         except pa.ArrowInvalid:
             pass
     missing = pc.match_substring_regex(text, f"^(?:{_MISSING})$", ignore_case=True)
+    text = pc.replace_substring_regex(text, r"^\((.+)\)$", r"-\1")  # as accountants write a loss
     hundredths = pc.ends_with(text, "%").fill_null(False).to_numpy(zero_copy_only=False)
     text = pc.replace_substring(pc.replace_substring_regex(text, f"{_UNIT}| ?%$", ""), _MINUS, "-")
     group = f"[{_SPACES}{ {'.': ',', ',': '.', None: ''}[decimal] }]"

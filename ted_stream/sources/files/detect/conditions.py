@@ -96,9 +96,9 @@ def row_kinds(columns: Columns, index: int) -> Filter | None:
     is_typed = bool(re.search("type|kind|event|action|record", name))
     if cells & TRADE_ROWS and (is_typed or all(map(_is_event, cells - TRADE_ROWS))):
         return Filter(index, lambda cell: _is_event(key(cell)), _EVENTS)
-    if is_typed and cells - SIDES and all(map(_is_event, cells)):
+    if is_typed and not all(map(SIDES.fullmatch, cells)) and all(map(_is_event, cells)):
         return Filter(index, lambda cell: _is_event(key(cell)), _EVENTS)
-    if is_typed and {"t", "q"} <= cells:
+    if is_typed and {"t"} < cells <= {"t", "q", "b", "a"}:
         return Filter(index, _is_none_of(("T",)), _EVENTS)
     return None
 

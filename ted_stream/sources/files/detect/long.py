@@ -8,9 +8,9 @@ import numpy as np
 from ted_stream.sources.files.cells.numbers import is_number
 from ted_stream.sources.files.detect.columns import Columns
 from ted_stream.sources.files.detect.conditions import row_kinds
+from ted_stream.sources.files.detect.fields import split_name
 from ted_stream.sources.files.detect.layout import Layout
 from ted_stream.sources.files.detect.movement import MOST_COLUMNS, Sample
-from ted_stream.sources.files.detect.wide import split_name
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.read_log import ReadLog, shown, some
 from ted_stream.sources.files.vendors.vocabulary import BAR_FIELDS, KNOWN, ROLES, TICKER_LIKE, VAGUE
@@ -53,7 +53,8 @@ class _Evidence:
             tickers = [at for at in free if at in self.numbers or columns.keys[at] in TICKER_LIKE]
             prices = list(filter(sample.wanders, tickers[:MOST_COLUMNS]))
             several = len(self.numbers) > MOST_COLUMNS or (len(prices) > 1 and not sample.hug(prices))
-            fields = set() if several else fields
+            if several:
+                fields, self.has_size = set(), False
         self.not_wide = (
             options.layout == "long"
             or told is not None
@@ -112,6 +113,8 @@ def long_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
     """The layout of a table with one price a row, or None if it is not one. It has no `name` yet."""
     columns = sample.columns
     evidence = _Evidence(sample, free, options)
+    if evidence.symbol is None and options.price_column is None and _all_signed(columns, free):
+        return None  # the returns of factors, even if one is called Price or Volume
     if evidence.symbol is not None:
         sample = Sample(columns, sample.clock, evidence.symbol)
     layout = _named_prices(sample, evidence, options)
@@ -132,6 +135,12 @@ def long_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
     return layout
 
 
+def _all_signed(columns: Columns, free: list[int]) -> bool:
+    signed = (any(cell.startswith("-") for cell in columns.cells(index)) for index in free)
+    named = bool(list(columns.named("open", "bid")))  # a spread has bars and quotes below zero
+    return len(free) > 1 and not named and all(signed)
+
+
 def _named_prices(sample: Sample, evidence: _Evidence, options: ReadOptions) -> Layout:
     """A bar's close, else trades, else quotes, as far as the names show them."""
     columns, find = sample.columns, evidence.find
@@ -148,6 +157,8 @@ def _named_prices(sample: Sample, evidence: _Evidence, options: ReadOptions) -> 
     if price is None:
         named = [*adjusted, *(closes + lasts if bars else lasts + closes), *vague]
         price = _sound_price(sample, named, evidence.all("open", "high", "low", "bid", "ask"))
+        if price is not None and opening is None and len(evidence.numbers) <= MOST_COLUMNS:
+            price, bars = _beside_unknown_names(sample, price, evidence.numbers)
     bid = _first(columns.chosen(options.bid_column), find("bid"))
     ask = _first(columns.chosen(options.ask_column), find("ask"))
     told_sides = options.bid_column is not None or options.ask_column is not None
@@ -169,24 +180,34 @@ def _sound_price(sample: Sample, named: list[int], others: list[int]) -> int | N
     """The first of the columns named like a price that behaves as one, beside the row's `others`."""
     columns = sample.columns
     others = [index for index in others if columns.content(index) == "number"]
-    if (len(named) < 2 and len(others) < 2) or not named:
-        return _first(*named)
-    others = [index for index in others if not sample.leaps(index)]
-
-    def contradicted(index: int) -> bool:
-        return len(others) >= 2 and sample.disagrees(index, others)
-
     for index in named:
-        if contradicted(index):
+        if sample.disagrees(index, others):
             continue
-        odd = columns.content(index) != "number" or sample.leaps(index) or sample.is_constant(index)
+        if len(named) == 1:
+            return index
+        odd = columns.content(index) != "number" or sample.is_no_price(index)
         if not (odd and any(map(sample.wanders, named))):
             return index
+    if not named:
+        return None
     raise columns.refusal(
         f"the column {shown(columns.title(named[0]))} does not agree with the prices in "
         f"{some(map(columns.title, others))}, as if the header did not fit the rows",
         "name the price with --price-column, or all the columns with --columns",
     )
+
+
+def _beside_unknown_names(sample: Sample, price: int, numbers: list[int]) -> tuple[int | None, bool]:
+    """The price and whether it closes a bar, once the columns with unknown names have had their say."""
+    numbers = [index for index in numbers if sample.columns.content(index) == "number"]
+    vague = sample.columns.keys[price] in VAGUE
+    if not numbers or not (vague or len(numbers) > 2 or sample.leaps(price)):
+        return price, False
+    wandering = list(filter(sample.wanders, numbers))
+    if wandering and (sample.leaps(price) or (vague and sample.is_no_price(price))):
+        found, bars = sample.price_among(wandering)
+        return (price, False) if found is None else (found, bars)
+    return price, len(wandering) > 2 and sample.price_among([price, *wandering]) == (price, True)
 
 
 def _by_numbers(layout: Layout, sample: Sample, evidence: _Evidence, read_log: ReadLog) -> bool:
@@ -207,9 +228,7 @@ def _by_numbers(layout: Layout, sample: Sample, evidence: _Evidence, read_log: R
     elif returns and (is_long or (not numbers and len(returns) == 1)):
         layout.price, layout.returns = returns[0], True
     elif (is_long or evidence.not_wide or not columns.table.has_header) and len(numbers) <= MOST_COLUMNS:
-        wandering = list(filter(sample.wanders, numbers))
-        layout.price = wandering[0] if len(wandering) == 1 else sample.close_of_bars(wandering)
-        layout.bars = layout.price is not None and len(wandering) > 1
+        layout.price, layout.bars = sample.price_among(list(filter(sample.wanders, numbers)))
     if layout.price is not None and one_label:
         layout.symbol = evidence.texts[0]
         read_log.note(f"Symbols are taken from {shown(columns.title(layout.symbol))} (--symbol-column).")

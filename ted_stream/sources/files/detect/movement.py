@@ -1,6 +1,7 @@
 """What a column's numbers say of it: whether it moves like a price, and how it stands to the row's others."""
 
 import functools
+from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
@@ -41,6 +42,8 @@ class Sample:
         return order[:-1][same], order[1:][same]
 
     def _values(self, index: int) -> Floats:
+        with suppress(ValueError):
+            return np.array(self.columns.table.sample[index], np.float64)
         marks, _ = decimal_marks(self.columns.cells(index))
         return to_floats(pa.array(self.columns.table.sample[index], pa.string()), max(marks, default="."))[0]
 
@@ -59,9 +62,29 @@ class Sample:
     def leaps(self, index: int) -> bool:
         return not self.has_negatives(index) and leaps(_known(self.steps(index)))
 
-    def is_constant(self, index: int) -> bool:
+    def is_no_price(self, index: int) -> bool:
+        """Whether a column is seen to leap, to stand still, to add up or to scatter around zero."""
         steps = _known(self.steps(index))
-        return len(steps) >= FEWEST_STEPS and not steps.any()
+        if self.has_negatives(index):
+            before, after = (np.abs(self.values(index)[rows]) for rows in self._pairs)
+            return len(before) >= FEWEST_STEPS and bool(np.mean(np.abs(after - before) > LEAP * before) > 0.3)
+        # The adjusted close of a fund of bills never falls either.
+        adds_up = self.columns.keys[index] != "adjclose" and not (steps < 0).any()
+        return len(steps) >= FEWEST_STEPS and (leaps(steps) or adds_up or not steps.any())
+
+    def counts(self, index: int) -> bool:
+        """Whether a column numbers the rows."""
+        return len(self.values(index)) > FEWEST_STEPS and bool((np.diff(self.values(index)) == 1).all())
+
+    def is_change(self, index: int, of: int) -> bool:
+        """Whether a column is another's change from row to row: a difference, or a return in some unit."""
+        before, after = (self.values(of)[rows] for rows in self._pairs)
+        given = self.values(index)[self._pairs[1]]
+        returns = (after / before - 1, np.log(after / before))
+        changes = (after - before, *returns, *(100 * each for each in returns))
+        return any(
+            _usual(given - each) < 0.02 * _usual(each) for each in changes if len(_known(given - each))
+        )
 
     def wanders(self, index: int) -> bool:
         """Whether a column is seen to move as a price does, unlike a size, a counter or a constant."""
@@ -72,9 +95,11 @@ class Sample:
 
     def disagrees(self, index: int, others: list[int]) -> bool:
         """Whether a column neither lies among the row's other prices nor moves with them."""
+        if len(others) < 2:
+            return False
         logs = np.array([self.logs(each) for each in others])
-        outside = np.maximum(self.logs(index) - logs.max(axis=0), logs.min(axis=0) - self.logs(index))
-        if not len(_known(outside)) or np.median(_known(outside)) < LEAP:
+        outside = _known(np.maximum(self.logs(index) - logs.max(axis=0), logs.min(axis=0) - self.logs(index)))
+        if 2 * np.count_nonzero(outside > LEAP) <= len(outside) or all(map(self.leaps, others)):
             return False
         theirs = np.mean([self.steps(each) for each in others], axis=0)
         together = _known((np.sign(self.steps(index)) * np.sign(theirs))[theirs != 0])
@@ -85,8 +110,18 @@ class Sample:
         spread = np.ptp([self.logs(index) for index in indices], axis=0)
         return bool(np.quantile(_known(spread), 0.9) < max(3 * _usual(self.steps(indices[0])), 0.002))
 
-    def close_of_bars(self, indices: list[int]) -> int | None:
-        """The close, if among these columns a high and a low enclose others that roam between them."""
+    def move_as_one(self, indices: list[int]) -> bool:
+        """Whether columns take the very same steps, as a fund's value with and without its payouts does."""
+        first, *others = (np.diff(self.values(index)) for index in indices)
+        return all(np.mean(np.abs(each - first) < 0.01 * _usual(first)) > 0.9 for each in others)
+
+    def price_among(self, indices: list[int]) -> tuple[int | None, bool]:
+        """The price among columns that wander, and whether it is a bar's close.
+
+        That is the only one, or one of those that roam between a high and a low.
+        """
+        if len(indices) == 1:
+            return indices[0], False
         logs = {index: self.logs(index) for index in indices}
         found = []
         for high, low in permutations(indices, 2):
@@ -105,14 +140,16 @@ class Sample:
                 if len(place) and np.mean((place >= 0) & (place <= 1)) >= 0.95 and place.std() > 0.15
             ]
             if inner and _usual(width) < 8 * _usual(self.steps(inner[0])):
-                found.append((len(inner) < 2, _usual(width), inner))
+                found.append((len(inner) < 2, _usual(width), inner, high, low))
         if not found:
-            return None
-        inner = min(found)[2]
+            return None, False
+        inner, high, low = min(found)[2:]
+        # A bar opens about where the last one closed, whereas a bid and an ask leave the last trade behind.
         if len(inner) == 1:
-            return inner[0]
-        # A bar opens about where the last one closed.
-        return min(permutations(inner, 2), key=lambda pair: np.nanmean(np.abs(self.steps(*pair))))[0]
+            return inner[0], bool(
+                np.mean((self.steps(inner[0], high) >= 0) & (self.steps(inner[0], low) <= 0)) > 0.6
+            )
+        return min(permutations(inner, 2), key=lambda pair: np.nanmean(np.abs(self.steps(*pair))))[0], True
 
 
 def _known(values: Floats) -> Floats:

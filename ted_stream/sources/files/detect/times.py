@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY
-from ted_stream.sources.files.cells.numbers import to_floats
+from ted_stream.sources.files.cells.numbers import NINES, to_floats
 from ted_stream.sources.files.cells.stamps import (
     ABSURD,
     BAD,
@@ -24,11 +24,19 @@ from ted_stream.sources.files.detect.columns import Columns
 from ted_stream.sources.files.detect.symbols import date_in_path
 from ted_stream.sources.files.options import UNITS, ReadOptions
 from ted_stream.sources.files.read_log import ReadLog, shown
-from ted_stream.sources.files.vendors.vocabulary import COUNTER_LIKE, ROLE_OF, TICKER_LIKE, TIME_LIKE
+from ted_stream.sources.files.vendors.vocabulary import (
+    COUNTER_LIKE,
+    OTHER_DATES,
+    ROLE_OF,
+    TICKER_LIKE,
+    TIME_LIKE,
+)
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d(?::?\d\d)?)?")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
 _MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:\.0)?")
+_CLOCK_LIKE = re.compile(r"[0-2]?\d[^\d.,/-]+[0-5]\d(?:\D|$)")
+_CLOCK_PARTS = ("hour", "minute")
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?")
 _HHMMSS = re.compile(r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d+)?")
 _YEAR_1980 = 3652 * DAY  # 235959999, taken for a count since 1970, lies before it
@@ -38,15 +46,32 @@ def find_clock(columns: Columns, options: ReadOptions, read_log: ReadLog) -> Clo
     """Work out a table's clock from its names and its sample."""
     if (told := columns.chosen(options.time_column)) is not None:
         return _clock_of(told, columns, options, read_log)
-    clock = _clock_of(_time_column(columns, options), columns, options, read_log)
+    clock = _clock_of(_moving_column(columns, _time_column(columns, options)), columns, options, read_log)
     finer = _finer_column(clock, columns)
     return clock if finer is None else _clock_of(finer, columns, options, read_log)
 
 
+def _moving_column(columns: Columns, time: int) -> int:
+    """Another column of dates, if this one is an expiry, or never changes, as the time of a download."""
+    is_fact = bool(OTHER_DATES.search(columns.keys[time]))
+    if columns.content(time) == "clock" or not (is_fact or len(set(columns.cells(time))) == 1):
+        return time
+    for index in range(len(columns.names)):
+        if index != time and columns.content(index) == "date" and not OTHER_DATES.search(columns.keys[index]):
+            named = columns.keys[index] in ROLE_OF or columns.keys[time] not in ROLE_OF
+            if is_fact or (named and len(set(columns.cells(index))) >= 8):
+                return index
+    return time
+
+
 def _finer_column(clock: Clock, columns: Columns) -> int | None:
     """Where the stamps are mere dates, the column that holds the time of day. One that is unreadable stops."""
+    if any(re.search(r":\d*[1-9]", cell) for cell in columns.cells(clock.time)[:5]):
+        return None
     others = [index for index in range(len(columns.names)) if index not in clock.columns]
-    timed = [index for index in others if _is_time_like(columns, index) or columns.content(index) == "clock"]
+    timed = [
+        at for at in others if _is_time_like(columns, at) or _CLOCK_LIKE.match(columns.table.sample[at][0])
+    ]
     if not timed:
         return None
     days = clock.sampled(columns.table)
@@ -62,6 +87,8 @@ def _finer_column(clock: Clock, columns: Columns) -> int | None:
             if np.mean((np.abs(time - days) < 2 * DAY) & (time % DAY != 0)) > 0.9:
                 return index
         named = repeating or ROLE_OF.get(columns.keys[index]) == "time"
+        if columns.keys[index] in _CLOCK_PARTS and repeating:
+            raise columns.refusal("its time of day is spread over several columns", "join them, as in 09:30")
         if content == "text" and named and len(set(cells)) > 1 and re.search(r"\d\D*\d\D*\d", cells[0]):
             raise _unreadable(columns, index)
     return None
@@ -69,6 +96,8 @@ def _finer_column(clock: Clock, columns: Columns) -> int | None:
 
 def _is_time_like(columns: Columns, index: int) -> bool:
     name = columns.keys[index]
+    if name in _CLOCK_PARTS or columns.content(index) == "clock":
+        return True
     return ROLE_OF.get(name) == "time" or bool(name not in ROLE_OF and TIME_LIKE.search(name))
 
 
@@ -201,6 +230,8 @@ def _with_dates(clock: Clock, columns: Columns, options: ReadOptions, unit: int)
     """Add the source of the date to a clock whose column may hold only times of day."""
     dated = [index for index in columns.named("date", "time") if columns.content(index) in ("date", "epoch")]
     dated += [index for index in range(len(columns.names)) if columns.content(index) == "date"]
+    compact = (at for at, name in enumerate(columns.keys) if re.search("date|day", name) and at != clock.time)
+    dated += [index for index in compact if columns.content(index) == "epoch"]
     dated += columns.named("date") if options.time_unit == "excel" else ()
     date = columns.chosen(options.date_column)
     if date is None and options.date is None:
@@ -241,7 +272,8 @@ def _clock_width(cells: list[str]) -> int:
     if not width or not all(map(_HHMMSS.fullmatch, padded)):
         return 0
     if width == 4:
-        return width if len({cell[:2] for cell in padded}) > 2 else 0
+        hours = len({cell[:2] for cell in padded})
+        return width if hours > 2 or (hours == 2 and len(padded) > 10) else 0
     beyond = longest == width or max(padded)[:6] > "086400"
     return (
         width
@@ -256,6 +288,9 @@ def _with_day_order(
     day_first = columns.vendor.day_first if options.day_first is None else options.day_first
     if day_first is not None:
         return clock.with_day_first(day_first)
+    dates = list({cell.translate(NINES): cell for cell in reversed(dates)}.values())[
+        ::-1
+    ]  # one of each shape
     example, match = next(
         ((c, m) for c in dates if (m := match_date(c)) and "a" in m.groupdict()), ("", None)
     )

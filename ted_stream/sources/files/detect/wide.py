@@ -1,48 +1,18 @@
 """The layout of a table with a column a symbol, once it is clear that the columns are not one symbol's fields."""
 
 import re
-from collections import defaultdict
 from pathlib import PurePosixPath
 
 from ted_stream.sources.files.detect.columns import Columns
+from ted_stream.sources.files.detect.fields import by_field, is_size, split_name
 from ted_stream.sources.files.detect.layout import Layout
 from ted_stream.sources.files.detect.movement import MOST_COLUMNS, Sample
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.read_log import ReadLog, some
-from ted_stream.sources.files.vendors.vocabulary import KNOWN, ROLE_OF, ROLES, TICKER_LIKE, key
+from ted_stream.sources.files.vendors.vocabulary import KNOWN, TICKER
 
-_PAIR = re.compile(r"\('(.+)', '(.+)'\)")
 _COUNTER = re.compile(r"index|(?:index|level|indexlevel|unnamed)\d+")  # as pandas saves row numbers
 _CHANGE = re.compile(r"(?:net|pct|percent)?(?:change|chg)(?:pct|percent)?")
-_FIELD = (
-    r"(adj(?:usted)?[ _.]?close|close[ _.]?adj(?:usted)?|adjusted|close|open|high|low|volume|price"
-    r"|px_last|last|(?:bid|ask)(?:[ _.]?(?:price|size))?|returns?|ret)"
-)
-_JOINED = (
-    re.compile(rf"(.+?)[_. ]{_FIELD}", re.IGNORECASE),
-    re.compile(rf"{_FIELD}[_. ](.+)", re.IGNORECASE),
-)
-_FIELD_ROLES = ("close", "price", "open", "high", "low", "bid", "ask", "size", "return")
-_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=^-]*(?:[_ ].*)?")
-
-
-def split_name(name: str) -> tuple[str, str] | None:
-    """The field and the symbol in a name such as ('Close', 'SPY') or SPY_close."""
-    if key(name) in KNOWN:
-        return None
-    pair = _PAIR.fullmatch(name)
-    if not (match := pair or _JOINED[0].fullmatch(name) or _JOINED[1].fullmatch(name)):
-        return None
-
-    def is_field(text: str) -> bool:
-        known = bool(pair) and ROLE_OF.get(key(text)) in _FIELD_ROLES and key(text) not in TICKER_LIKE
-        return known or bool(re.fullmatch(_FIELD, text, re.IGNORECASE))
-
-    first, second = match.groups()
-    for part, symbol in ((first, second), (second, first)):
-        if is_field(part) and not (part.isupper() and is_field(symbol) and not symbol.isupper()):
-            return key(part), symbol
-    return None
 
 
 def wide_layout(sample: Sample, free: list[int], options: ReadOptions, read_log: ReadLog) -> Layout:
@@ -54,11 +24,11 @@ def wide_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
             "name them with --columns, or give --time-column and --price-column",
         )
     numeric = [index for index in free if _holds_numbers(columns, index)]
-    layout = _by_field(columns, numeric, options)
+    layout = by_field(sample, numeric, options)
     if layout is None and options.layout is None and not columns.vendor.wide:
         _check_not_long(sample, free, numeric, options)
-        numeric = _without_sizes(sample, numeric)
-        if (layout := _one_symbol(sample, numeric, free, read_log)) is not None:
+        width, numeric = len(numeric), _instruments(sample, numeric)
+        if (layout := _one_symbol(sample, numeric, len(numeric) == width, read_log)) is not None:
             return layout
     layout = layout or Layout(wide={index: columns.names[index] for index in numeric})
     if not layout.wide:
@@ -85,66 +55,15 @@ def _holds_numbers(columns: Columns, index: int) -> bool:
     return columns.is_numeric(index) and not is_stamp and not _is_counter(columns, index)
 
 
-def _by_field(columns: Columns, numeric: list[int], options: ReadOptions) -> Layout | None:
-    """A wide table whose names hold a field beside the symbol, as yfinance writes. Some may hold none."""
-    fields: dict[str, dict[str, int]] = defaultdict(dict)  # symbol: field: column
-    plain = []
-    for index in numeric:
-        if part := split_name(columns.names[index]):
-            if fields[part[1]].setdefault(part[0], index) != index:
-                raise columns.refusal(
-                    f"{part[1]} has several columns of {part[0]}", "name them with --columns"
-                )
-        elif not _PAIR.fullmatch(columns.names[index]) and not _is_size(columns, index):
-            plain.append(index)
-    wanted = [key(options.price_column)] if options.price_column else [*ROLES["close"], *ROLES["price"]]
-    layout, priced = Layout(), False
-    for symbol, found in fields.items():
-        price = next((found[name] for name in wanted if name in found), None)
-        bid, ask, change = (
-            next((found[name] for name in ROLES[role] if name in found), None)
-            for role in ("bid", "ask", "return")
-        )
-        if bid is not None and ask is not None and (price is None or options.prices == "quotes"):
-            price, layout.asks[bid] = bid, ask
-        if price is None and change is not None and len(found) == 1:
-            price = change
-        if price is not None:
-            layout.wide[price], priced = symbol, True
-            layout.also |= {columns.names[price]: symbol} if len(found) == 1 else {}
-        elif len(found) > 1 or _PAIR.fullmatch(columns.names[next(iter(found.values()))]):
-            raise columns.refusal(
-                f"found no closing prices of {symbol}", "name the field to use with --price-column"
-            )
-        elif "volume" not in found:
-            plain += found.values()  # High Yield is no field of Yield
-    if not priced or any(columns.names[index] in fields for index in plain):
-        return None
-    roles = {ROLE_OF.get(name) for symbol in layout.wide.values() for name in fields[symbol]}
-    paired = any(_PAIR.fullmatch(columns.names[index]) for index in layout.wide)
-    layout.bars = bool(roles & {"open", "high"}) or (paired and "price" not in roles and not layout.asks)
-    layout.wide = dict(sorted((layout.wide | {index: columns.names[index] for index in plain}).items()))
-    return layout
-
-
-def _is_size(columns: Columns, index: int) -> bool:
-    name = columns.keys[index]
-    if ROLE_OF.get(name) != "size" or name in TICKER_LIKE:
-        return False
-    return not any(cell.startswith("-") for cell in columns.cells(index))  # or it is a factor's return
-
-
 def _check_not_long(sample: Sample, free: list[int], numeric: list[int], options: ReadOptions) -> None:
     columns = sample.columns
     stamps = list(zip(*(columns.table.sample[index] for index in sample.clock.columns), strict=True))
     if options.where or len(set(stamps)) >= 0.9 * len(stamps):
         return
-    for index in free:
+    for index in sorted(free, key=lambda index: len(set(columns.table.sample[index]))):
         labels = columns.table.sample[index]
-        is_code = index in numeric and columns.is_whole(index) and len(set(labels)) > 1
-        is_code = (
-            is_code and len(set(zip(stamps, labels, strict=True))) == len(stamps) and sample.leaps(index)
-        )
+        is_code = index in numeric and columns.is_whole(index) and 1 < len(set(labels)) <= len(labels) / 2
+        is_code = is_code and len(set(zip(stamps, labels, strict=True))) == len(stamps)
         if columns.content(index) == "text" or is_code:
             raise columns.refusal(
                 "its stamps repeat, so it seems to be a long table",
@@ -153,43 +72,44 @@ def _check_not_long(sample: Sample, free: list[int], numeric: list[int], options
             )
 
 
-def _without_sizes(sample: Sample, numeric: list[int]) -> list[int]:
-    """Less the columns that are volumes or changes by their name, or, in a narrow table, by their leaps."""
+def _instruments(sample: Sample, numeric: list[int]) -> list[int]:
+    """Less the volumes, and, in a narrow table of prices, what leaps, counts rows or is another's change."""
     columns = sample.columns
-    kept = [index for index in numeric if not _is_size(columns, index)]
-    if not 1 < len(kept) <= MOST_COLUMNS or not any(map(sample.wanders, kept)):
-        return kept
-    changes = [
-        index for index in kept if _CHANGE.fullmatch(columns.keys[index]) and sample.has_negatives(index)
-    ]
-    return [index for index in kept if not sample.leaps(index) and index not in changes]
+    kept = [index for index in numeric if not is_size(columns, index)]
+    prices = list(filter(sample.wanders, kept)) if 1 < len(kept) <= MOST_COLUMNS else []
+
+    def is_change(index: int) -> bool:
+        named = _CHANGE.fullmatch(columns.keys[index])
+        return sample.has_negatives(index) and bool(
+            named or any(sample.is_change(index, of) for of in prices)
+        )
+
+    return [at for at in kept if not prices or not (sample.leaps(at) or sample.counts(at) or is_change(at))]
 
 
-def _one_symbol(sample: Sample, numeric: list[int], free: list[int], read_log: ReadLog) -> Layout | None:
-    """The layout, if the columns are the fields of one instrument under names that are not known."""
+def _one_symbol(sample: Sample, numeric: list[int], alone: bool, read_log: ReadLog) -> Layout | None:
+    """The layout, if the columns are the fields of one instrument. `alone`: no others were passed over."""
     columns = sample.columns
     if len(numeric) > MOST_COLUMNS:
         return None
     wandering = list(filter(sample.wanders, numeric))
     names = some(map(columns.title, wandering))
-    worded = not any(_TICKER.fullmatch(columns.names[index]) for index in wandering)
-    if (close := sample.close_of_bars(wandering)) is not None and (worded or len(wandering) > 3):
-        strangers = [each for each in wandering if _TICKER.fullmatch(columns.names[each])]
-        if worded or len(strangers) == len(wandering):
-            read_log.note(f"The columns {names} move as one symbol's bars, and are read so (--layout wide).")
-            return Layout(price=close, bars=True)
-        raise columns.refusal(
-            f"among {names} are the open, high, low and close of one symbol",
-            "put it in a file of its own, or give --price-column or --layout wide",
-        )
+    worded = not any(TICKER.fullmatch(columns.names[index]) for index in wandering)
+    close, bars = sample.price_among(wandering)
+    if bars and (worded or len(wandering) > 3):
+        if not worded and not sample.hug(wandering):
+            raise columns.refusal(
+                f"among {names} are the open, high, low and close of one symbol",
+                "put it in a file of its own, or give --price-column or --layout wide",
+            )
+        read_log.note(f"The columns {names} move as one symbol's bars, and are read so (--layout wide).")
+        return Layout(price=close, bars=True)
     if not worded or not columns.table.name:
         return None
-    if len(wandering) == len(numeric) == 1 and any(
-        sample.leaps(each) for each in free if columns.is_numeric(each)
-    ):
-        return Layout(price=wandering[0])
-    is_named = _TICKER.fullmatch(PurePosixPath(columns.table.name).stem) or not names.isascii()
-    if len(wandering) > 1 and is_named and sample.hug(wandering):
+    if len(wandering) == len(numeric) == 1 and not alone:
+        return Layout(price=close)
+    is_named = TICKER.fullmatch(PurePosixPath(columns.table.name).stem) or not names.isascii()
+    if len(wandering) > 1 and is_named and (sample.hug(wandering) or sample.move_as_one(wandering)):
         raise columns.refusal(
             f"{names} stay so close that they seem to be the prices of one symbol",
             "if so, give --price-column, or --bid-column and --ask-column; if not, --layout wide",

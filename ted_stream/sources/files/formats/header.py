@@ -80,11 +80,13 @@ def _first_section(rows: list[list[str]]) -> tuple[int, int] | None:
     def is_dated(row: list[str]) -> bool:
         return len(row) > 1 and bool(re.fullmatch(r"(?:19|20)\d\d[01]\d(?:[0-3]\d)?", row[0]))
 
-    first = next((line for line, row in enumerate(rows) if is_dated(row)), 0)
+    first = next(
+        (at + 1 for at, row in enumerate(rows[:-1]) if row[:1] == [""] and is_dated(rows[at + 1])), 0
+    )
     header = rows[first - 1]
     if first < 2 or header[:1] != [""] or len(header) != len(rows[first]) or not any(header):
         return None
-    if not any(" " in row[0] for row in rows[: first - 1] if row):
+    if not any(" " in row[0] for row in rows[: first - 1] if row) or any(map(is_dated, rows[:first])):
         return None
     others = (at for at in range(first, len(rows)) if not is_dated(rows[at]) or len(rows[at]) != len(header))
     return first - 1, next(others, len(rows))

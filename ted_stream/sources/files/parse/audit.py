@@ -4,7 +4,7 @@ It looks at a few spans of the ticks, however many there are. Only where a symbo
 again, with their other columns, to name the cause.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +31,10 @@ _LAG = 16  # ticks after which a zigzag between two instruments has died out
 _SUSPECTS, _TABLES = 5, 40  # that are read again, at most
 
 
+class FieldNameError(Exception):
+    """The heading that several files were taken to share as a symbol is the name of their prices."""
+
+
 @dataclass(frozen=True)
 class Facts:
     """What the audit must know of a table that was read."""
@@ -40,6 +44,7 @@ class Facts:
     labels: list[int]  # see separate.label_columns
     price: str | None  # the column's title; None in a wide table
     trusted: bool  # the user chose that column, or its name is plainly a price's
+    field: str | None  # the only symbol of a wide table, if that may be a word for a price instead
     named_by_path: bool
     bars: bool  # with an open or a high
     daily: bool
@@ -82,9 +87,7 @@ class Audit:
         if low.any():
             share = np.bincount(ticks.symbol, low) / np.maximum(np.bincount(ticks.symbol), 1)
             for number in np.flatnonzero(share > 0.5):
-                self._found["Most prices of {} are zero or negative, and so have no return."][
-                    self._names[number]
-                ] = None
+                self._note("Most prices of {} are zero or negative, and have no return.", self._names[number])
 
     def _check_instruments(self, span: "_Span", first: bool) -> None:
         """Look into the symbols that have several prices at a stamp, or that zigzag."""
@@ -98,7 +101,7 @@ class Audit:
         # Bid-ask bounce zigzags too, so that reading far into a file again takes more.
         large = span.total(sizes > (GAP if first else 5 * GAP))
         zigzags = (large >= np.maximum(FEWEST, 0.02 * span.counts)) & (span.counts > 2 * _LAG)
-        zigzags &= (_LAG * span.total(span.steps**2) > 2.5 * far) & (not span.returns)
+        zigzags &= (_LAG * span.total(span.steps**2) > (1.7 if first else 2.5) * far) & (not span.returns)
         clashing = clashes >= np.maximum(FEWEST, np.where(once, 0.02, 0.25) * span.counts)
         scores = np.where(zigzags | clashing, span.total(sizes) / span.counts + (clashing & once), 0)
         ranked = [at for at in np.argsort(-scores) if scores[at] and span.symbols[at] not in self._cleared]
@@ -108,12 +111,13 @@ class Audit:
             )
         for at, series, labels in self._with_labels(span, ranked[:_SUSPECTS], once):
             if (column := separator(series, labels)) is not None:
-                values = sorted(set(labels[column].tolist()) - {""})
+                values = [value for value, _ in Counter(filter(None, labels[column].tolist())).most_common()]
                 raise InputError(
                     f"{self._tables[span.first_tables[at]].label}: the rows of "
                     f"{shown(self._names[span.symbols[at]])} are of several instruments or kinds, which the "
                     f"column {shown(column)} tells apart ({some(values)}); keep one with --where "
-                    f"{shown(f'{column}={values[0]}')}, or make a symbol of each with --split-by {shown(column)}"
+                    f"{shown(f'{column}={values[0]}')}, or make a symbol of each with --split-by {shown(column)} "
+                    "or --symbol-column"
                 )
         for at in ranked[:_SUSPECTS]:
             self._check_clashes(span, at, bool(once[at]), bool(zigzags[at]))
@@ -137,6 +141,8 @@ class Audit:
         if not by_path and len(gaps) > FEWEST and _usual(np.diff(np.abs(gaps))) < 0.3 * _usual(moves):
             return  # one is adjusted and the other is not, and the later file's prices stand throughout
         advice = "tell them apart with --symbol-pattern" if by_path else "leave one out"
+        if one.field == other.field == name:
+            raise FieldNameError(name)
         if one.price is None and other.price is None:
             advice += f", or, if each file is a symbol of its own, give --price-column {shown(name)}"
         raise InputError(

@@ -49,15 +49,14 @@ def are_dates(time: Ints, zone: str | None, first_stamp: str) -> bool:
 
 def come_daily(ticks: TickBatch) -> bool:
     """Whether each symbol has at most a price a day, at about the same hour."""
-    some = ticks.time[:: len(ticks) // 500 + 1]
-    if len(np.unique(some % DAY // MINUTE)) > 40:
+    if len(ticks) > 2 * (int(np.ptp(ticks.time)) // DAY + 2) * (int(np.ptp(ticks.symbol)) + 1):
         return False
     order = by_symbol(ticks)
     steps = np.diff(ticks.time[order])[np.diff(ticks.symbol[order]) == 0]
     steps = steps[steps > 0]
     if len(steps) < _FEWEST_DAYS:
         return False
-    return bool(np.mean((steps > DAY // 2) & ((steps + HOUR) % DAY <= 2 * HOUR)) >= 0.9)
+    return bool(np.mean((steps > DAY // 2) & ((steps + 4 * HOUR) % DAY <= 8 * HOUR)) >= 0.9)
 
 
 class Days:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from ted_stream.sources.files.parse.returns import Returns, Sorter
 from ted_stream.sources.files.parse.separate import label_columns
 from ted_stream.sources.files.parse.spool import Spool, select
 from ted_stream.sources.files.read_log import ReadLog, shown, some
-from ted_stream.sources.files.vendors.vocabulary import ROLE_OF, VAGUE
+from ted_stream.sources.files.vendors.vocabulary import ROLE_OF, TICKER, VAGUE
 
 Opener = Callable[[], list[Table]]
 
@@ -36,8 +37,14 @@ _DAILY_INDICES, _OTHER_INDICES = -1, -2  # in place of a table's number
 
 class Loader:
     def __init__(
-        self, options: ReadOptions, only: Collection[str] | None, read_log: ReadLog, spool: Spool
+        self,
+        options: ReadOptions,
+        only: Collection[str] | None,
+        read_log: ReadLog,
+        spool: Spool,
+        price_names: Collection[str] = (),
     ) -> None:
+        self._price_names = price_names
         self._options, self._read_log, self._spool = options, read_log, spool
         self._precedents = Precedents()
         self._extents: dict[tuple[str, bool], list[Extent]] = defaultdict(list)
@@ -127,7 +134,7 @@ class Loader:
 
     def _plan(self, table: Table, number: int, read_log: ReadLog) -> Plan | None:
         """None for a table that is passed over."""
-        options = self._options.for_file(table.name)
+        options = self._options_of(table)
         if not table.sample or not table.sample[0]:
             why = table.why_empty
         elif table.names[:4] == _OUTPUT_COLUMNS:
@@ -147,9 +154,16 @@ class Loader:
         self._unused[why].append(table.label)
         return None
 
+    def _options_of(self, table: Table) -> ReadOptions:
+        options = self._options.for_file(table.name)
+        price = next(
+            (name for name in self._price_names if name in table.names and len(table.names) <= 3), None
+        )
+        return options if price is None else replace(options, price_column=price)
+
     def _plan_again(self, opener: Opener, part: int) -> Plan:
         table = _tables(opener)[part]
-        options = self._options.for_file(table.name)
+        options = self._options_of(table)
         return make_plan(Columns(table, options), options, self._precedents, ReadLog())
 
     def _keep(self, ticks: TickBatch, rank: tuple[int, int], spool: Spool) -> None:
@@ -223,12 +237,21 @@ def _facts(plan: Plan, dating: Dating, again: Callable[[], Plan]) -> Facts:
     layout, options, columns = plan.layout, plan.options, plan.columns
     name = columns.keys[layout.prices[0]]
     plain = not layout.wide and ROLE_OF.get(name) in ("price", "close", "bid") and name not in VAGUE
+    lone = min(layout.wide.values()) if len(layout.wide) == 1 and len(columns.names) <= 3 else ""
+    stem = PurePosixPath(plan.table.name).stem
+    may_be_field = (
+        lone
+        and lone in plan.table.names
+        and not options.layout
+        and (not TICKER.fullmatch(lone) or (stem.isupper() and lone not in stem))
+    )
     return Facts(
         plan.table.label,
         again,
         [] if layout.wide else label_columns(plan),
         None if layout.wide else columns.title(layout.prices[0]),
         plain or bool(options.price_column or options.returns == "none" or options.layout == "wide"),
+        lone if may_be_field else None,
         layout.name is not None,
         layout.bars,
         dating.daily,

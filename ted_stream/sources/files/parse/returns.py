@@ -119,7 +119,19 @@ class Sorter:
     def _are_plainly_prices(self, ticks: TickBatch) -> bool:
         if len(self._kinds) or self._is_stated or self._returns.holds(int(ticks.symbol[0])):
             return False
+        self._refuse_gross(ticks)
         return bool(ticks.price.min() >= 0 and (self._plan.options.returns is None or len(ticks) > 1000))
+
+    def _refuse_gross(self, ticks: TickBatch) -> None:
+        """Refuse ratios such as 1.01 and 0.99. A pegged coin stays far nearer to 1."""
+        if len(ticks) < 30 or abs(np.median(ticks.price[:200]) - 1) > 0.02 or ticks.price.max() > 3:
+            return
+        seen = _Moments.of(replace(ticks, price=ticks.price - 1))
+        if (seen.scatters & (seen.step > 1.3 * seen.square) & (seen.square > 0.004**2)).all():
+            raise InputError(
+                f"{self._plan.table.label}: its numbers scatter around 1, as gross returns do; subtract 1 from "
+                "them, or give --returns none if they are prices"
+            )
 
     @property
     def _is_stated(self) -> bool:
@@ -238,9 +250,7 @@ def _is_percent(group: _Group) -> bool:
 
 def _has_signs(plan: Plan) -> bool:
     """Whether the cells have percent signs, and so were divided as they were read."""
-    return any(
-        cell.endswith("%") for index in plan.layout.prices[:5] for cell in plan.columns.cells(index)[:5]
-    )
+    return any("%" in cell for index in plan.layout.prices[:5] for cell in plan.columns.cells(index)[:5])
 
 
 def _scale(group: _Group, percent_too: bool) -> float:

@@ -39,7 +39,7 @@ def label_columns(plan: Plan) -> list[int]:
     return [
         index
         for index in range(len(columns.names))
-        if index not in plan.types or any(index == each.column for each in plan.filters)
+        if index not in plan.types
         if ROLE_OF.get(columns.keys[index]) in (None, "other", "symbol", "date", "time", "tape", "status")
         if columns.content(index) != "number" or columns.is_whole(index) or "strike" in columns.keys[index]
     ]
@@ -50,9 +50,8 @@ def separator(series: Series, labels: Mapping[str, Any]) -> str | None:
     scores = {}
     for name, cells in labels.items():
         texts, codes = np.unique(cells, return_inverse=True)
-        is_side = set(map(key, texts[:9].tolist())) <= SIDES and not {"bid", "ask"} <= set(
-            map(key, texts[:9].tolist())
-        )
+        words = set(map(key, texts[:9].tolist()))
+        is_side = all(map(SIDES.fullmatch, words)) and not {"bid", "ask"} <= words
         if 1 < len(texts) <= len(codes) / 4 and (series.once or not is_side):
             scores[name] = (separation(series, codes), -len(texts))
     best = max(scores, key=scores.__getitem__, default=None)
@@ -79,15 +78,19 @@ def separation(series: Series, codes: Ints) -> float:
     if np.median(waits[switches]) > 3 * np.quantile(waits, 0.75) > 0:
         return 0.0
     across = np.median(np.abs(steps[switches]))
-    pairs = np.minimum(codes[1:], codes[:-1]) * len(codes) + np.maximum(codes[1:], codes[:-1])
-    commonest = switches & (pairs == _commonest(pairs[switches]))
-    one_way = abs(np.mean(np.sign(steps * np.diff(codes))[commonest])) > 0.8
-    tick = np.abs(steps[steps != 0]).min()
-    if across > max(GAP, 2.5 * within.mean(), 2.5 * tick) and one_way:
+    if across > 5 * max(GAP, within.mean()):
         return float(1 - within.mean() / across)
-    return float(1 - within.mean() / across) if across > 5 * max(GAP, within.mean()) else 0.0
+    return _explained(steps, codes)
 
 
-def _commonest(values: Ints) -> int:
-    found, counts = np.unique(values, return_counts=True)
-    return int(found[counts.argmax()])
+def _explained(steps: Floats, codes: Ints) -> float:
+    """The share of the steps that a constant offset for each label explains, if that is most, and no mere spread."""
+    labels, codes = np.unique(codes, return_inverse=True)
+    if len(labels) > min(12, len(steps) / 20):
+        return 0.0
+    switches = np.diff(np.eye(len(labels))[codes], axis=0)
+    offsets = np.linalg.lstsq(switches, steps)[0]
+    share = 1 - np.sum((steps - switches @ offsets) ** 2) / (steps @ steps)
+    common = np.bincount(codes) >= FEWEST
+    is_wide = np.ptp(offsets[common]) > max(GAP, 2.5 * np.abs(steps[steps != 0]).min())
+    return float(share) if share > 0.5 and is_wide else 0.0

@@ -22,7 +22,7 @@ _NAMES = {
     "price": """price tradeprice lastprice ltp lasttradedprice last midprice mid px pxlast prc dlyprc mthprc p
         value rate nav preis kurs prix cours precio prezzo preço цена 价格""",
     "close": """adjclose close closeprice closelast closingprice pxclose prccd prccm dlyclose c schluss
-        schlusskurs clôture cierre chiusura fechamento закрытие 收盘 收盘价 終値 종가""",
+        schlusskurs clôture cierre chiusura fechamento закрытие 收盘 收盘价 終値 종가 settle""",
     "open": """open openprice pxopen prcod dlyopen o eröffnung ouverture apertura abertura открытие 开盘 开盘价
         始値 시가""",
     "high": "high highprice pxhigh prchd dlyhigh h hoch plushaut máximo 最高 最高价 高値 고가",
@@ -37,7 +37,8 @@ _NAMES = {
     "correction": "trcorr corr correction tradecorrectionindicator cancelled canceled iscancelled",
     "status": "status tradestatus",
     "suspicious": "suspicious",
-    "size": "volume size qty quantity amount vol shares volumen pxvolume dlyvol turnover 成交量 成交额 出来高 v",
+    "size": """volume size qty quantity amount vol shares volumen pxvolume dlyvol turnover 成交量 成交额 出来高
+        openinterest v""",
     "side": "side isbuyermaker takerside aggressor aggressorside direction tickdirection buysell askbid",
     "other": """exchange ex venue id tradeid isbestmatch currency flags type action count trades vwap vw n
         index level0 indexlevel0 unnamed0""",
@@ -52,17 +53,19 @@ TICKER_LIKE = frozenset(
     for name in KNOWN
     if (len(name) <= 4 and name.isascii()) or name == "value" or name in ROLES["return"]
 ) - {"ltp"}
+TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=^-]*(?:[_ ].*)?")  # as against a word
 VAGUE = frozenset({"value", "rate", "nav"})  # a price only where nothing else is
 SIGNED = frozenset({"prc", "dlyprc", "mthprc"})  # a minus sign marks the middle of bid and ask
 RISK_FREE = re.compile(r"rf|rfr|riskfree.*|tbills?.*|cash")
 TIME_LIKE = re.compile(r"time|stamp|date|epoch|^ts|ts$|^created|^when$")
+OTHER_DATES = re.compile(r"expir|matur|deliver|settle|ipo|listing|listed|issue")  # facts about the instrument
 COUNTER_LIKE = re.compile(r"id$|seq|num|^no$|index|volume|qty")
 
 # What the cells of a column say that tells the kind of each row.
 TRADE_ROWS = frozenset({"trade", "trades", "last", "lasttrade", "print", "deal", "execution"})
 QUOTE_ROWS = re.compile(r"(?:best|at)?(?:bid|ask|offer)(?:best)?|quotes?|nbbo|bbo|mid(?:price)?")
 VOID_ROWS = re.compile(r"correct|cancel|bust|void|delet|settle|summary|indicat")
-SIDES = frozenset({"buy", "sell", "b", "s", "a", "n", "bid", "ask", "buyer", "seller", "true", "false", ""})
+SIDES = re.compile(r"|buy(?:er)?|sell(?:er)?|[bsan]|bid|ask|true|false|买盘|卖盘|中性盘")
 BAR_ROWS = re.compile(r"(?:intraday|bars?) (\d+ ?[a-z]+)", re.IGNORECASE)
 
 # A path's symbol, with the ticker as the group, as TradingView, FirstRate, Stooq and NinjaTrader write it.
