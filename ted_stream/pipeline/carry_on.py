@@ -55,9 +55,7 @@ def spelled_as_saved(source: TickSource, settings: Settings, folder: Location | 
     return replace(settings, factors=factors, targets=targets, options=options)
 
 
-def levelled(
-    batches: Iterator[TickBatch], source: TickSource, run: Runner, symbols: tuple[str, ...]
-) -> Iterator[TickBatch]:
+def levelled(batches: Iterator[TickBatch], source: TickSource, run: Runner) -> Iterator[TickBatch]:
     """Every run compounds its returns from 100, so scale them to meet the last prices of the run before."""
     indices = source.indices
     if not indices or run.resumed is None:
