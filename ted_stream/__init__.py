@@ -8,6 +8,7 @@ from ted_stream.version import __version__ as __version__
 if TYPE_CHECKING:
     from ted_stream.api.live import live as live
     from ted_stream.api.replay import replay as replay
+    from ted_stream.api.replay import rolling_betas as rolling_betas
     from ted_stream.errors import InputError as InputError
     from ted_stream.estimator.batch import fit as fit
     from ted_stream.estimator.current.result import Current as Current
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from ted_stream.outputs.alerts import Alerts as Alerts
     from ted_stream.outputs.alerts import Detector as Detector
     from ted_stream.outputs.dashboard import Dashboard as Dashboard
+    from ted_stream.outputs.plot import plot_rolling_betas as plot_rolling_betas
     from ted_stream.pipeline.events import PeriodReport as PeriodReport
     from ted_stream.pipeline.monitor import Monitor as Monitor
     from ted_stream.pipeline.monitor import Observer as Observer
@@ -58,7 +60,9 @@ _HOMES = {
     "evaluate": "study.evaluation",
     "fit": "estimator.batch",
     "live": "api.live",
+    "plot_rolling_betas": "outputs.plot",
     "replay": "api.replay",
+    "rolling_betas": "api.replay",
     "simulate": "study.simulation",
 }
 __all__ = list(_HOMES)

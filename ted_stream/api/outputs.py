@@ -12,6 +12,7 @@ from ted_stream.outputs.options import AlertOptions, AlertRules, PageOptions, Ta
 from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.files import GrowingTable, WholeTable
 from ted_stream.outputs.tables.risk import RISK
+from ted_stream.outputs.tables.series import SERIES
 from ted_stream.outputs.tables.table import Table
 from ted_stream.pipeline.monitor import Observer, beside
 from ted_stream.storage.files import Location, check_destination
@@ -30,7 +31,7 @@ def tables(given: Given, inputs: Iterable[Location], *, live: bool) -> dict[str,
     options, resume = TableOptions.of(given), given.get("state") is not None
     taken = list(inputs)
     writers: dict[str, Observer] = {}
-    for name, table in {"out": betas_table(given), "risk": RISK}.items():
+    for name, table in {"out": betas_table(given), "risk": RISK, "series": SERIES}.items():
         if (path := getattr(options, name)) is not None:
             growing = live or resume
             writers[name] = (

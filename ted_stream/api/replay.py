@@ -12,6 +12,7 @@ from ted_stream.errors import Warn, log_warning
 from ted_stream.market.sampling import Duration
 from ted_stream.options import Given, by_keyword
 from ted_stream.outputs.tables.frame import FrameCollector
+from ted_stream.outputs.tables.series import SERIES
 from ted_stream.pipeline.monitor import Observer, beside
 from ted_stream.pipeline.options import MethodOptions, ReplayOptions, SamplingOptions
 from ted_stream.pipeline.replay import open_prices, run_replay
@@ -99,6 +100,40 @@ def replay(
     with watching(given, beside(observers or {}, {"frame": collector}), inputs=inputs) as followers:
         summary = replay_prices(data, given, followers, note=notes.append)
     return summary.annotate(collector.frame(), notes)
+
+
+def rolling_betas(source: Any, targets: Names, **options: Any) -> pd.DataFrame:
+    """The betas as they stood at the end of each window: the table of `ted-stream replay --series`.
+
+    Parameters
+    ----------
+    source, targets
+        As `data` and `targets` of `replay`.
+    **options
+        Any other argument of `replay`: `factors`, `every`, `period`, `window`, `state`, ...
+
+    Returns
+    -------
+    A row for each window, target and factor held, with `current` and its `stderr` from `Stream.current`,
+    `rolling` from `Stream.rolling` and `hedge` from `Stream.hedge`. With a `state`, the windows that this run
+    closed. `attrs` are as for `replay`, and `plot_rolling_betas` draws the table.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, ted_stream as ts
+    >>> moves = np.random.default_rng(0).normal(0, 1e-3, (577, 2))
+    >>> times = pd.date_range("2025-01-06", periods=577, freq="5min", tz="UTC")
+    >>> prices = pd.DataFrame(100 * np.exp(moves.cumsum(0) @ [[1, 1.5], [0, 0.1]]), times, ["SPY", "FUND"])
+    >>> series = ts.rolling_betas(prices, "FUND", period="day")
+    >>> series["current"].round(1).tail(2).tolist()
+    [1.5, 1.5]
+    """
+    collector = FrameCollector(SERIES)
+    observers = beside(options.pop("observers", None) or {}, {"rolling_betas": collector})
+    betas = replay(source, targets, observers=observers, **options)
+    series = collector.frame()
+    series.attrs = betas.attrs
+    return series
 
 
 def replay_prices(

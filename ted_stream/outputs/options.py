@@ -26,6 +26,7 @@ class TableOptions(OptionGroup):
     risk: Location | None = option(
         Path, "FILE", "Write each period's R2, volatilities, and shares of nights and jumps."
     )
+    series: Location | None = option(Path, "FILE", "Write the current betas at the end of every window.")
 
 
 @dataclass(frozen=True, kw_only=True)
