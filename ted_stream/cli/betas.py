@@ -10,19 +10,21 @@ import numpy as np
 from ted_stream.cli.terminal import inform, printable, show, warn
 from ted_stream.errors import InputError
 from ted_stream.options import Given
-from ted_stream.outputs.exposures import Z95, Exposures, by_share
+from ted_stream.outputs.exposures import Z95, Exposures, by_share, held_by
 from ted_stream.pipeline.events import Event, PeriodReport, is_repeat
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.pipeline.settings import listed
 from ted_stream.pipeline.summary import Summary
 
 if TYPE_CHECKING:
+    from ted_stream.estimator.current.result import Current
     from ted_stream.estimator.results.estimate import Estimate
     from ted_stream.outputs.dashboard.groups import Groups
     from ted_stream.pipeline.monitor import Monitor
 
 _TARGETS_IN_FULL = 8
 _FACTORS_SHOWN, _FACTORS_ON_A_LINE = 20, 4
+_MUCH_LOST = 0.1
 _KEY = """\
 Each ± is a 95% interval. A beta holds the other listed factors fixed; "alone" and the market beta do not.
 Volatility leaves out nights and jumps. Stand-ins carry what the significant factors leave out, and others
@@ -65,6 +67,8 @@ class BetaPrinter(Observer):
 
     def _describe(self, report: PeriodReport) -> Iterator[str]:
         remark = "" if report.complete else ", incomplete"
+        if (lost := getattr(report, "lost", 0.0)) >= _MUCH_LOST:
+            remark += f"{':' if remark else ','} {lost:.0%} of its data is missing"
         yield f"{_span(report.start, report.end)}: {report.rows:,} increments{remark}"
         for row, target in enumerate(report.targets):
             if not report.increments[row].any():
@@ -79,9 +83,13 @@ class BetaPrinter(Observer):
                 yield f"    {on_a_line(cells, len(held.stand_ins))}"
             else:
                 yield from (f"    {line}" for line in _table(report, row, held, self._detail))
-                yield from (f"    {line}" for line in _left_out(report, row))
+                yield from (f"    {line}" for line in (*_left_out(report, row), *self._describe_now(target)))
             if self._groups is not None:
                 yield from (f"    {line}" for line in _totals(report.estimates[target], self._groups))
+
+    def _describe_now(self, target: str) -> Iterator[str]:
+        if (stream := self._monitor.backend.stream) is not None and (now := stream.current(target)).ready:
+            yield f"at the last window: {describe_current(now, stream.rolling(target))}"
 
 
 def show_summary(summary: Summary) -> None:
@@ -130,7 +138,7 @@ def _table(report: PeriodReport, row: int, held: Exposures, detail: bool) -> lis
 
 def _totals(estimate: "Estimate", groups: "Groups") -> list[str]:
     lines = [
-        (printable(name), figure(value), figure(upper - value))
+        (printable(name), figure(value, upper - value), figure(upper - value))
         for name, (value, _, upper) in zip(groups.names, groups.totals(estimate), strict=True)
     ]
     return aligned([("group", "sum of betas", "± (95%)"), *lines])
@@ -144,6 +152,16 @@ def _left_out(report: PeriodReport, row: int) -> Iterator[str]:
         if share[row] > 0:
             moves = f", with moves {with_interval(ratio[row], stderr[row])} times what the betas predict"
             yield f"{kind}: {share[row]:.0%} of all variance{moves * math.isfinite(ratio[row])}"
+
+
+def describe_current(now: "Current", average: "Estimate") -> str:
+    held, names, beta = held_by(now, average), now.beta.index, now.beta.to_numpy()
+    reach = now.conf_int()["upper"].to_numpy() - beta
+    cells = [f"{names[at]} {figure(beta[at])} ± {figure(reach[at])}" for at in held.significant]
+    market = (
+        "" if now.market is None else f"market beta {with_interval(*now.market_beta())} on {now.market}; "
+    )
+    return market + on_a_line(cells, len(held.stand_ins))
 
 
 def describe_fit(r2: float, specific_vol: float, rows_a_year: float) -> str:
@@ -162,7 +180,7 @@ def on_a_line(cells: list[str], stand_ins: int) -> str:
 
 
 def with_interval(value: float, stderr: float) -> str:
-    return f"{figure(value)} ± {figure(Z95 * stderr)}" if np.isfinite(stderr) else figure(value)
+    return f"{figure(value, stderr)} ± {figure(Z95 * stderr)}" if np.isfinite(stderr) else figure(value)
 
 
 def _stand_ins(count: int) -> str:
@@ -173,10 +191,11 @@ def _percent(share: float) -> str:
     return "-" if math.isnan(share) else f"{share:.1%}"
 
 
-def figure(value: float) -> str:
+def figure(value: float, reach: float = 0.0) -> str:
+    """To three decimals, unless that would hide a value whose `reach`, or uncertainty, is as small."""
     if not math.isfinite(value):
         return "-"
-    return f"{value:.3f}" if abs(value) >= 0.001 or value == 0 else f"{value:.1e}"
+    return f"{value:.3f}" if max(abs(value), reach) >= 0.001 or value == 0 else f"{value:.1e}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:

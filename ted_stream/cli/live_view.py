@@ -7,9 +7,7 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ted_stream.cli.betas import figure
+from ted_stream.cli.betas import describe_current, describe_fit, with_interval
 from ted_stream.cli.terminal import inform, printable, warn
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.market.durations import SECOND, format_duration
@@ -24,7 +22,8 @@ if TYPE_CHECKING:
 
     from ted_stream.pipeline.monitor import Monitor
 
-_TARGETS_SHOWN, _FACTORS_SHOWN = 10, 6
+_TARGETS_SHOWN = 8
+_HEADING = "betas now (± is a 95% interval):"
 _BAR_WIDTH = 20
 _SECONDS_BETWEEN_LINES = 60.0
 _TROUBLES = ("reconnects", "outages", "malformed", "duplicates", "missed", "late", "wild")
@@ -37,6 +36,7 @@ class View(Observer):
         self._health, self._logging = health, logging
         self._monitor: Monitor | None = None
         self._betas: list[str] = []
+        self._warned: set[str] = set()
         self._window_logged = -_SECONDS_BETWEEN_LINES
         self._rate, self._counted = 0.0, (monotonic(), 0)
 
@@ -59,13 +59,13 @@ class View(Observer):
             if event.fresh:
                 inform(f"{self._moment(event.time)}: ticking again: {listed(event.fresh)}")
         elif isinstance(event, WindowClosed) and self._logging and self._may_log_window():
-            inform(f"{self._moment(event.time or 0)}: window closed; betas of the period so far:")
+            inform(f"{self._moment(event.time or 0)}: window closed; {_HEADING}")
             for line in self._betas:
                 inform(line)
 
     def lines(self) -> list[str]:
         """The feed's health, the window's progress, and then the betas."""
-        betas = ["betas of the period so far:", *self._betas] if self._betas else []
+        betas = [_HEADING, *self._betas] if self._betas else []
         return [*self._describe_feed(), *self._describe_progress(), *betas]
 
     def log(self) -> None:
@@ -78,21 +78,28 @@ class View(Observer):
         return True
 
     def _read_betas(self, monitor: "Monitor") -> None:
-        targets, lines = monitor.settings.targets, []
-        estimates = [monitor.stream.estimate(target) for target in targets[:_TARGETS_SHOWN]]
-        for estimate in estimates:
-            beta, stderr = np.nan_to_num(estimate.beta.to_numpy()), estimate.stderr.to_numpy()
-            chosen = np.argsort(-np.abs(beta), kind="stable")[: np.count_nonzero(beta)]
-            cells = [
-                f"{monitor.settings.factors[at]} {figure(beta[at])} ±{figure(stderr[at])}"
-                for at in chosen[:_FACTORS_SHOWN]
-            ]
-            more = [f"{len(chosen) - len(cells)} more"] if len(chosen) > len(cells) else []
-            nothing = "no factor selected" if estimate.ready else "not ready"
-            lines.append(f"  {estimate.target}: {', '.join(cells + more) or nothing}")
-        if len(targets) > len(lines):
-            lines.append(f"  and {len(targets) - len(lines):,} more targets")
-        self._betas = lines if any(estimate.ready for estimate in estimates) else []
+        stream, targets, lines = monitor.stream, monitor.settings.targets, []
+        rows_a_year, ready = monitor.timeline.periods.rows_a_year(), False
+        for target in targets[:_TARGETS_SHOWN]:
+            now, average = stream.current(target), stream.rolling(target)
+            if not now.ready:
+                lines.append(f"  {target}: not ready")
+                continue
+            ready, market = True, ""
+            if now.market is not None:
+                beta = with_interval(average.simple_beta[now.market], average.simple_stderr[now.market])
+                market = f"market beta {beta}, "
+            fit = describe_fit(average.r2, average.specific_vol, rows_a_year)
+            lines.append(f"  {target}: {describe_current(now, average)}")
+            lines.append(f"    average of {average.counts['windows']:,} windows: {market}{fit}")
+            if average.warnings:
+                lines.append("    these betas may mislead: see the warning")
+            if average.warnings and target not in self._warned:
+                self._warned.add(target)
+                warn(" ".join(average.warnings))
+        if len(targets) > _TARGETS_SHOWN:
+            lines.append(f"  and {len(targets) - _TARGETS_SHOWN:,} more targets")
+        self._betas = lines if ready else []
 
     def _describe_feed(self) -> Iterator[str]:
         health, now = self._health.snapshot(), monotonic()

@@ -117,7 +117,16 @@ def test_serve_refuses_what_it_cannot_play(flags, words, capsys):
     ("minute", "expected"),
     [
         (3, ["warming up: [########............] 3 of 7 increments, due in"]),
-        (44, ["period has 44 increments, ends 2025-01-06 01:00:00 UTC", "next window:", "Y: A 1.", "B -0."]),
+        (
+            44,
+            [
+                "period has 44 increments, ends 2025-01-06 01:00:00 UTC",
+                "next window:",
+                "Y: market beta",
+                "; A 1.",
+                "B -0.",
+            ],
+        ),
     ],
 )
 def test_the_view_shows_health_progress_and_betas(minute, expected):

@@ -12,6 +12,7 @@ from ted_stream.arrays import Floats, Ints
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.results.integral import integrate
 from ted_stream.outputs.dashboard.history import Snapshot, Window
+from ted_stream.outputs.exposures import Z95
 
 # The t quantile is smooth in 1 / freedom, and interpolating it is far faster than computing it.
 _INVERSE_FREEDOM = np.linspace(1e-9, 1, 200)
@@ -75,6 +76,25 @@ class Curves:
             value[ends] = np.where(known, average.debiased, np.nan).reshape(len(ends), -1)
             reach[ends] = np.where(known, quantile * average.stderr, np.nan).reshape(len(ends), -1)
         return Band(value, reach)
+
+
+def current_betas(windows: Sequence[Window], target: int, factors: Sequence[int]) -> Band:
+    """`Stream.current` as it stood at each window; NaN where the factor was not held."""
+    found = np.full((2, len(windows), len(factors)), np.nan)
+    for number, window in enumerate(windows):
+        held = window.held[window.held[:, 0] == target]
+        rows, columns = np.nonzero(np.equal.outer(held[:, 1], factors))
+        found[:, number, columns] = held[rows, 2:4].T
+    return Band(found[0], Z95 * found[1])
+
+
+def market_betas(windows: Sequence[Window], target: int, market: int) -> Band:
+    """The current beta (windows,) on this market; NaN for as long as another factor stood for the market."""
+    found = np.full((2, len(windows)), np.nan)
+    for number, window in enumerate(windows):
+        for row in window.market[(window.market[:, :2] == (target, market)).all(axis=1)]:
+            found[:, number] = row[2:]
+    return Band(found[0], Z95 * found[1])
 
 
 def hedge_r2(windows: Sequence[Window], span: int) -> Floats:

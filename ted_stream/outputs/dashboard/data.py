@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import orjson
 
 from ted_stream.market.durations import NEVER, SECOND, format_duration
@@ -10,8 +11,9 @@ from ted_stream.outputs.alerts import Alert, Alerts
 from ted_stream.outputs.alerts.staleness import FeedHealth, has_ended
 from ted_stream.outputs.dashboard import views
 from ted_stream.outputs.dashboard.groups import Groups
-from ted_stream.outputs.dashboard.history import Snapshot
+from ted_stream.outputs.dashboard.history import History, Snapshot
 from ted_stream.outputs.dashboard.views import View
+from ted_stream.outputs.tables.series import SERIES, series_rows
 from ted_stream.pipeline.monitor import Monitor
 
 
@@ -24,12 +26,23 @@ class DashboardData:
     """The estimating thread replaces `snapshot` whole, so a reader needs no lock and never makes it wait."""
 
     def __init__(
-        self, monitor: Monitor, alerts: Alerts | None, groups: Groups | None, health: FeedHealth | None
+        self,
+        monitor: Monitor,
+        history: History,
+        alerts: Alerts | None,
+        groups: Groups | None,
+        health: FeedHealth | None,
     ) -> None:
         self.monitor, self.alerts, self.settings = monitor, alerts, monitor.settings
-        self._groups, self._health = groups, health
+        self._history, self._groups, self._health = history, groups, health
         self.snapshot = Snapshot()
         self.finished = False
+
+    def refresh(self, ended: bool = False) -> None:
+        """Call it on the estimating thread. Breaches are taken with the betas, so that the two agree."""
+        breaches = [] if self.alerts is None else self.alerts.breaches
+        rows_a_year = self.monitor.timeline.periods.rows_a_year(ended and self._health is None)
+        self.snapshot = self._history.snapshot(rows_a_year, breaches)
 
     @property
     def recent_alerts(self) -> tuple[Alert, ...]:
@@ -43,9 +56,20 @@ class DashboardData:
     def phase(self) -> str:
         if self.finished:
             return "finished"
-        if (feed := self.feed) is not None and not feed["connected"] and not has_ended(feed):
-            return "disconnected"
+        if (feed := self.feed) is not None and not has_ended(feed):
+            if not feed["connected"]:
+                return "disconnected"
+            if feed.get("trouble"):
+                return str(feed["trouble"])
         return "running" if self.snapshot.windows_seen else "warming up"
+
+    @property
+    def health(self) -> View:
+        """The body of /healthz. It has a `cause` when the monitor is not healthy."""
+        phase, feed = self.phase, self.feed or {}
+        if phase in ("finished", "running", "warming up"):
+            return {"status": phase}
+        return {"status": phase, "cause": feed.get("cause") or feed.get("status")}
 
     def outline(self) -> View:
         """What does not change during a run."""
@@ -81,14 +105,30 @@ class DashboardData:
         }
 
     def overview(self) -> View:
-        breaches = [] if self.alerts is None else self.alerts.breaches
-        return views.overview(self.snapshot, self.recent_alerts) | {"breaches": breaches}
+        return views.overview(self.snapshot, self.recent_alerts)
 
     def target(self, target: int, factors: Sequence[int] | None = None, count: int = views.PLOTTED) -> View:
         snapshot, alerts = self.snapshot, self.recent_alerts
         if factors is None:
             factors = views.notable(snapshot, target, alerts, self.settings.factors, count)
-        return views.target_view(snapshot, target, factors, alerts, self._groups)
+        bounds = {} if self.alerts is None else self.alerts.bounds
+        name = self.settings.targets[target]
+        limits = {factor: bound for (each, factor), bound in bounds.items() if each == name}
+        return views.target_view(snapshot, target, factors, alerts, self._groups, limits)
+
+    def follow(self, target: int) -> None:
+        self._history.follow(target)
+
+    def series(self, targets: Sequence[int], windows: int | None = None) -> bytes:
+        """These targets' rows of `--series` as CSV, over the last `windows` or all that are kept."""
+        parts, local = [SERIES.header("csv")], self.settings.sampling.hours.local
+        for window in self.snapshot.windows[-(windows or 0) :]:
+            held = window.held[np.isin(window.held[:, 0], targets)]
+            # By way of text, so that no digits appear beyond those that were kept.
+            parts += SERIES.as_csv(
+                series_rows(local(window.time), held.astype(str).astype(float), self.settings)
+            )
+        return b"".join(parts)
 
     def betas(self, targets: Sequence[int]) -> View:
         snapshot = self.snapshot

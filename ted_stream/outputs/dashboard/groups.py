@@ -37,10 +37,6 @@ class Groups:
         self.names = sorted(set(labels), key=lambda name: (name == OTHER, name.casefold()))
         self._members = np.equal.outer(self.names, labels)
 
-    def gross(self, sizes: Floats) -> Floats:
-        """Sums (groups, periods) of `sizes` (periods, factors)."""
-        return np.array([sizes[:, members].sum(axis=1) for members in self._members])
-
     def totals(self, estimate: Estimate) -> Floats:
         """Each group's signed sum of betas, and its 95% bounds: (groups, 3). NaN for a group without data."""
         measured = estimate.increments > 0

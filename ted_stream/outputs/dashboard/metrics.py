@@ -1,7 +1,8 @@
 """/metrics, in Prometheus's text format."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from math import isfinite
+from math import isfinite, sqrt
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._estimates()
+        yield from self._current()
         yield from self._progress()
         if (alerts := self._board.alerts) is not None:
             yield _counter("alerts", "Alerts raised.", _labelled(alerts.counts), "kind")
@@ -64,13 +66,18 @@ class Metrics(Collector):
         """Only selected factors have a series: every pair would be tens of thousands."""
         snapshot, settings = self._board.snapshot, self._board.settings
         betas, errors, ready, selected, r2 = {}, {}, {}, {}, {}
+        fits, volatilities = {}, {}
         for target, estimate, share in zip(
             settings.targets, snapshot.rolling, snapshot.hedge_r2, strict=True
         ):
-            beta, stderr = np.nan_to_num(estimate.beta.to_numpy()), estimate.stderr.to_numpy()
+            beta, stderr = np.nan_to_num(estimate.beta.to_numpy()), estimate.beta_stderr.to_numpy()
             for column in np.flatnonzero(beta):
                 pair = target, settings.factors[column]
                 betas[pair], errors[pair] = beta[column], stderr[column]
+            fits[target], volatilities[target] = (
+                estimate.r2,
+                estimate.specific_vol * sqrt(snapshot.rows_a_year),
+            )
             ready[target], r2[target] = float(estimate.ready), share
             if estimate.ready:
                 selected[target] = float(np.count_nonzero(beta))
@@ -79,10 +86,36 @@ class Metrics(Collector):
         yield _gauge("ready", "1 once the target has an estimate.", _labelled(ready), "target")
         yield _gauge("selected_factors", "Factors selected.", _labelled(selected), "target")
         yield _gauge("hedge_r2", "Rolling out-of-sample R squared of the hedge.", _labelled(r2), "target")
+        yield _gauge("r2", "Rolling in-sample R squared of the betas.", _labelled(fits), "target")
+        yield _gauge(
+            "specific_vol", "Rolling specific volatility, annualised.", _labelled(volatilities), "target"
+        )
+
+    def _current(self) -> Iterator[Metric]:
+        snapshot, settings = self._board.snapshot, self._board.settings
+        betas, errors, markets, market_errors = {}, {}, {}, {}
+        for target, now in zip(settings.targets, snapshot.current, strict=True):
+            beta, stderr = np.nan_to_num(now.beta.to_numpy()), now.stderr.to_numpy()
+            for column in np.flatnonzero(beta):
+                pair = target, settings.factors[column]
+                betas[pair], errors[pair] = beta[column], stderr[column]
+            if now.market is not None:
+                markets[target, now.market], market_errors[target, now.market] = now.market_beta()
+        yield _gauge("current_beta", "Current beta on a factor that is held.", betas, "target", "factor")
+        yield _gauge("current_beta_stderr", "Standard error of that beta.", errors, "target", "factor")
+        yield _gauge("current_market_beta", "Current beta on the market alone.", markets, "target", "factor")
+        yield _gauge(
+            "current_market_stderr", "Standard error of that beta.", market_errors, "target", "factor"
+        )
+        breaches = dict.fromkeys(settings.targets, 0) | Counter(
+            str(target) for target, _ in snapshot.breaches
+        )
+        yield _gauge("open_breaches", "Betas that are beyond a limit now.", _labelled(breaches), "target")
 
     def _progress(self) -> Iterator[Metric]:
         monitor, snapshot = self._board.monitor, self._board.snapshot
         last = None if snapshot.time is None else snapshot.time / SECOND
+        yield _gauge("healthy", "1 while /healthz answers 200.", {(): "cause" not in self._board.health})
         yield _gauge("last_window_timestamp_seconds", "When the last window ended.", {(): last})
         yield _gauge(
             "stale_symbols", "Symbols that are stale now.", {(): len(monitor.timeline.differencer.stale)}

@@ -40,7 +40,7 @@ class Dashboard(Observer):
     alerts, health
         The run's `Alerts`, and a live feed's `Health.snapshot`.
     groups
-        Each factor's group, or a CSV file of factor and group, for a chart of exposure by group.
+        Each factor's group, or a CSV file of factor and group, for each group's total beta.
     token
         What a visitor must show. The default is the variable TED_STREAM_DASHBOARD_TOKEN.
     warn
@@ -93,8 +93,8 @@ class Dashboard(Observer):
             raise InputError("a Dashboard follows one run; make another for the next")
         groups = None if self._groups is None else Groups(self._groups, monitor.settings.factors, self._warn)
         self._history = History(monitor.stream, monitor.settings.options.get("rolling"))
-        self._board = DashboardData(monitor, self._alerts, groups, self._health)
-        self._board.snapshot = self._history.snapshot()
+        self._board = DashboardData(monitor, self._history, self._alerts, groups, self._health)
+        self._board.refresh()
         if self._server is not None:
             self._server.start(self._board)
 
@@ -118,7 +118,7 @@ class Dashboard(Observer):
         if failed or self._board is None:
             self.stop()
             return
-        self._refresh()
+        self._board.refresh(ended=True)
         self._board.finished = True
         self._write_report()
 
@@ -143,7 +143,7 @@ class Dashboard(Observer):
     def _refresh(self) -> None:
         assert self._board is not None
         started = monotonic()
-        self._board.snapshot = self._history.snapshot()
+        self._board.refresh()
         if self._server is not None and self._health is None:
             self._refresh_due = started + (monotonic() - started) / _REPLAY_SHARE
 

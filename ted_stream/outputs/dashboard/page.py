@@ -1,5 +1,6 @@
 """The page as one document, with its scripts and styles inside: served as it is, or saved with its data."""
 
+import gzip
 import hashlib
 from base64 import b64encode
 from functools import cache
@@ -19,6 +20,7 @@ _SCRIPTS = (
     "periods.js",
     "panels.js",
     "overview.js",
+    "exposures.js",
     "target.js",
     "app.js",
 )
@@ -41,6 +43,9 @@ def write_report(path: Path, board: DashboardData) -> None:
         "status": board.status(),
         "overview": board.overview(),
         "targets": [views.shortened(board.target(target, count=count), windows) for target in targets],
+        "series": [
+            b64encode(gzip.compress(board.series([each], windows), 6, mtime=0)).decode() for each in targets
+        ],
     }
     with writing(path), atomic(path) as file:
         file.write(document(encode(data)))

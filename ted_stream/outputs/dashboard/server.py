@@ -1,13 +1,15 @@
-"""The dashboard's port: the page, its websocket, /betas, /healthz and /metrics. It has a thread of its own."""
+"""The dashboard's port: the page, its websocket, and the routes for programs. It has threads of its own."""
 
 import asyncio
 import logging
 import socket
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http import HTTPStatus
 from time import monotonic, thread_time
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import parse_qs
 
 import orjson
@@ -26,7 +28,7 @@ from ted_stream.outputs.dashboard.views import MOST_PLOTTED
 PUSH_SECONDS = 0.5
 MOST_BROWSERS = 64
 _BUSY_SHARE = 0.1  # of the time, at most, goes to drawing up views: the estimator needs the interpreter too
-_JSON, _TEXT = "application/json", "text/plain; charset=utf-8"
+_JSON, _TEXT, _CSV = "application/json", "text/plain; charset=utf-8", "text/csv; charset=utf-8"
 _HEADERS = {
     "Cache-Control": "no-store",
     "Connection": "close",
@@ -37,6 +39,7 @@ _HEADERS = {
 # The library logs request lines, which may hold the token, and a traceback for each port scan.
 _SILENT = logging.Logger("ted_stream.dashboard", logging.CRITICAL + 1)
 
+Result = TypeVar("Result")
 Choice = tuple[int, tuple[int, ...] | None]  # a target, and its factors to plot if the browser has chosen
 
 
@@ -59,6 +62,7 @@ class Server:
         self._thread = threading.Thread(
             target=lambda: asyncio.run(self._serve()), name="dashboard", daemon=True
         )
+        self._worker = ThreadPoolExecutor(1, "dashboard views")
         self._browsers: set[ServerConnection] = set()
         self._views: dict[Choice | None, bytes] = {}
         self._shown: tuple[object, object] = None, None  # the snapshot and the alerts that the views show
@@ -74,6 +78,11 @@ class Server:
             self._thread.join(2)  # a request that never finishes must not hold up the exit
         else:
             self._socket.close()
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    async def _compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Estimates are worked out when first read, and /healthz must answer meanwhile."""
+        return await asyncio.wrap_future(self._worker.submit(work, *arguments))
 
     async def _serve(self) -> None:
         async with serve(
@@ -91,48 +100,57 @@ class Server:
             for browser in self._browsers:
                 browser.transport.abort()
 
-    def _answer(self, connection: ServerConnection, request: Request) -> Response | None:
+    async def _answer(self, connection: ServerConnection, request: Request) -> Response | None:
         """The response to a plain request; None lets a websocket open."""
-        if refusal := self._access.refusal(request):
+        path, _, query = request.path.partition("?")
+        refusal = self._access.refusal(request)
+        # A probe without the token learns whether all is well, and nothing more.
+        probing = path == "/healthz" and refusal is not None and refusal[0] == HTTPStatus.UNAUTHORIZED
+        if refusal and not probing:
             return _response(refusal[0], _TEXT, f"{refusal[1]}\n".encode())
         method = getattr(request, "method", "GET")  # before version 17, websockets refuses the others itself
         if method not in ("GET", "HEAD"):
             return _response(
                 HTTPStatus.METHOD_NOT_ALLOWED, _TEXT, b"The dashboard is read-only.\n", Allow="GET, HEAD"
             )
-        path, _, query = request.path.partition("?")
         if path == "/ws" and len(self._browsers) < MOST_BROWSERS:
             return None
         if path == "/" and self._access.signs_in(request):
             return _response(
                 HTTPStatus.SEE_OTHER, _TEXT, b"", Location=".", **{"Set-Cookie": self._access.cookie}
             )
-        response = self._route(path, query)
+        response = self._probe() if probing else await self._route(path, query)
         if method == "HEAD":
             response.body = b""
         return response
 
-    def _route(self, path: str, query: str) -> Response:
+    def _probe(self) -> Response:
+        if "cause" in self._board.health:
+            return _response(HTTPStatus.SERVICE_UNAVAILABLE, _JSON, encode({"status": "failing"}))
+        return _response(HTTPStatus.OK, _JSON, encode({"status": "ok"}))
+
+    async def _route(self, path: str, query: str) -> Response:
         if path == "/":
             return _response(HTTPStatus.OK, "text/html; charset=utf-8", page.document())
         if path == "/metrics":
-            return _response(HTTPStatus.OK, metrics.CONTENT_TYPE, self._metrics.text())
+            return _response(HTTPStatus.OK, metrics.CONTENT_TYPE, await self._compute(self._metrics.text))
         if path == "/healthz":
-            phase = self._board.phase
-            status = HTTPStatus.SERVICE_UNAVAILABLE if phase == "disconnected" else HTTPStatus.OK
-            return _response(status, _JSON, encode({"status": phase}))
-        if path == "/betas":
+            health = self._board.health
+            status = HTTPStatus.SERVICE_UNAVAILABLE if "cause" in health else HTTPStatus.OK
+            return _response(status, _JSON, encode(health))
+        if path in ("/betas", "/series.csv"):
             known = self._board.settings.targets
             wanted = parse_qs(query).get("target", known)
             if unknown := [name for name in wanted if name not in known]:
                 fault = str(unknown_name("target", unknown[0], known))
                 return _response(HTTPStatus.NOT_FOUND, _JSON, encode({"error": fault}))
-            return _response(
-                HTTPStatus.OK, _JSON, encode(self._board.betas([known.index(name) for name in wanted]))
-            )
+            targets = [known.index(name) for name in wanted]
+            if path == "/series.csv":
+                return _response(HTTPStatus.OK, _CSV, await self._compute(self._board.series, targets))
+            return _response(HTTPStatus.OK, _JSON, encode(await self._compute(self._board.betas, targets)))
         if path == "/ws":
             return _response(HTTPStatus.SERVICE_UNAVAILABLE, _TEXT, b"Too many browsers are connected.\n")
-        return _response(HTTPStatus.NOT_FOUND, _TEXT, b"Try /, /betas, /healthz or /metrics.\n")
+        return _response(HTTPStatus.NOT_FOUND, _TEXT, b"Try /, /betas, /series.csv, /healthz or /metrics.\n")
 
     async def _follow(self, browser: ServerConnection) -> None:
         """Send whatever has changed, as fast as this browser reads. Nothing queues: a slow one skips ahead."""
@@ -142,9 +160,11 @@ class Server:
         try:
             await browser.send(encode(self._board.outline()), text=True)
             while True:
-                messages = {"status": encode(self._board.status()), "overview": self._view(None)}
+                messages = {"status": encode(self._board.status())}
+                messages["overview"] = await self._compute(self._view, None)
                 if choice is not None:
-                    messages["target"] = self._view(choice)
+                    self._board.follow(choice[0])
+                    messages["target"] = await self._compute(self._view, choice)
                 for name, message in messages.items():
                     if name == "status" or sent.get(name) is not message:
                         await browser.send(message, text=True)

@@ -2,23 +2,28 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ted_stream.arrays import Floats
+from ted_stream.estimator.current.result import Current
+from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.market.durations import SECOND
 from ted_stream.outputs.alerts import Alert
-from ted_stream.outputs.dashboard.curves import Curves, hedge_r2
+from ted_stream.outputs.dashboard.curves import Curves, current_betas, hedge_r2, market_betas
 from ted_stream.outputs.dashboard.groups import Groups
-from ted_stream.outputs.dashboard.history import Singles, Snapshot
+from ted_stream.outputs.dashboard.history import FOLLOWED, Singles, Snapshot
+from ted_stream.outputs.exposures import Z95, Exposures, by_share, held_by
 
 View = dict[str, Any]
 
 PLOTTED, MOST_PLOTTED = 5, 8
 _IN_OVERVIEW, _SPARK_POINTS = 4, 24
-_ALERTS_SHOWN, _HEAT_ROWS = 200, 20
+_ALERTS_SHOWN, _HEAT_ROWS = 200, 12
+_BY_FACTOR = ("beta", "debiased", "stderr", "beta_stderr", "simple_beta", "simple_stderr", "variance_share")
+_CURVES = ("current", "spot", "rolling", "integral")
 
 
 def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
@@ -28,42 +33,47 @@ def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
     since = snapshot.windows_seen - snapshot.span
     lately = Counter(each.target for each in alerts if not each.resolved and (each.window or 0) >= since)
     rows = []
-    for target, estimate in enumerate(snapshot.rolling):
-        beta = np.nan_to_num(estimate.beta.to_numpy())
-        selected = _largest(beta)
-        # Among many correlated factors none may be sure, though together they hedge well.
-        shown = beta if selected else np.nan_to_num(snapshot.hedges[target].to_numpy())
+    for target, (now, estimate) in enumerate(zip(snapshot.current, snapshot.rolling, strict=True)):
+        beta, held = now.beta.to_numpy(), held_by(now, estimate)
         rows.append(
-            {
+            _headline(snapshot, target)
+            | {
                 "ready": estimate.ready,
-                "selected": selected,
-                "top": [[factor, shown[factor]] for factor in _largest(shown)[:_IN_OVERVIEW]],
-                "r2": snapshot.hedge_r2[target],
+                "held": held.significant + held.stand_ins,
+                "top": [[factor, beta[factor]] for factor in held.significant[:_IN_OVERVIEW]],
+                "stand_ins": len(held.stand_ins),
                 "spark": [] if sparks is None else _rounded(sparks[:, target]),
                 "alerts": lately[estimate.target],
             }
         )
-    return {"type": "overview", "rows": rows, "span": snapshot.span, "alerts": _alerts(alerts)}
+    view = {"type": "overview", "rows": rows, "span": snapshot.span, "rows_a_year": snapshot.rows_a_year}
+    covered = snapshot.windows[-snapshot.span :]
+    view["since"] = covered[0].time / SECOND if covered else None
+    return view | {"alerts": _alerts(alerts), "breaches": snapshot.breaches}
 
 
 def notable(
     snapshot: Snapshot, target: int, alerts: Sequence[Alert], factors: Sequence[str], count: int
 ) -> list[int]:
-    """Factors worth plotting: the largest and the last to raise an alert; failing those, the hedge's."""
+    """Factors worth plotting: those beyond a limit, the largest, and the last to raise an alert."""
     estimate = snapshot.rolling[target]
-    selected = _largest(np.nan_to_num(estimate.beta.to_numpy()))
-    since = snapshot.windows_seen - snapshot.span
-    alerted = [
-        factors.index(each.factor)
-        for each in alerts
-        if each.target == estimate.target and each.factor is not None and (each.window or 0) >= since
-    ]
-    chosen = list(dict.fromkeys([*selected[: PLOTTED - 1], *alerted[-1:], *selected]))[:count]
-    return chosen or _largest(np.nan_to_num(snapshot.hedges[target].to_numpy()))[:3]
+    held, since = held_by(snapshot.current[target], estimate), snapshot.windows_seen - snapshot.span
+    recent = [(each.target, each.factor) for each in alerts if (each.window or 0) >= since]
+    breached, alerted = (
+        [factors.index(factor) for name, factor in pairs if name == estimate.target and factor in factors]
+        for pairs in (snapshot.breaches, recent)
+    )
+    chosen = [*breached, *held.significant[: PLOTTED - 1], *alerted[-1:], *held.significant]
+    return list(dict.fromkeys(chosen or held.stand_ins[:3]))[:count]
 
 
 def target_view(
-    snapshot: Snapshot, target: int, plotted: Sequence[int], alerts: Sequence[Alert], groups: Groups | None
+    snapshot: Snapshot,
+    target: int,
+    plotted: Sequence[int],
+    alerts: Sequence[Alert],
+    groups: Groups | None,
+    limits: Mapping[Hashable, tuple[float, float]],
 ) -> View:
     estimate, windows = snapshot.rolling[target], snapshot.windows
     own = [each for each in alerts if each.target == estimate.target]
@@ -71,24 +81,35 @@ def target_view(
     if not windows:
         return view | {"ready": False}
     curves = Curves(snapshot, target, plotted)
-    bands = {"spot": curves.spot(), "rolling": curves.rolling(), "integral": curves.integral()}
+    lines = current_betas(windows, target, plotted), curves.spot(), curves.rolling(), curves.integral()
+    bands, headline = dict(zip(_CURVES, lines, strict=True)), _headline(snapshot, target)
+    market = market_betas(windows, target, headline["market"]["factor"] if headline["market"] else -1)
     alone = [window._replace(hedge=window.hedge[:, target : target + 1]) for window in windows]
-    return view | {
-        "span": snapshot.span,
-        "covers": estimate.counts["windows"],
-        "seen": snapshot.windows_seen,
-        "times": [window.time / SECOND for window in windows],
-        "opens": [number for number, window in enumerate(windows) if window.opens],
-        "exposures": _exposures(snapshot, target, plotted),
-        "curves": [
-            {"factor": factor}
-            | {name: [_rounded(line[:, column]) for line in band] for name, band in bands.items()}
-            for column, factor in enumerate(plotted)
-        ],
-        "r2": snapshot.hedge_r2[target],
-        "hedge": [_rounded(hedge_r2(alone, span)[:, 0]) for span in (1, snapshot.span)],
-        "periods": _periods(snapshot, target, groups),
-    }
+    return (
+        view
+        | headline
+        | {
+            "span": snapshot.span,
+            "covers": estimate.counts["windows"],
+            "followed": target < FOLLOWED,
+            "seen": snapshot.windows_seen,
+            "times": [window.time / SECOND for window in windows],
+            "opens": [number for number, window in enumerate(windows) if window.opens],
+            "exposures": _exposures(snapshot, target, plotted, limits),
+            "limits": [[factor, *bounds] for factor, bounds in limits.items()],
+            "curves": [
+                {"factor": factor}
+                | {name: [_rounded(line[:, column]) for line in band] for name, band in bands.items()}
+                for column, factor in enumerate(plotted)
+            ],
+            "hedge_lines": int(np.count_nonzero(np.nan_to_num(snapshot.hedges[target].to_numpy()))),
+            "left_out": _left_out(snapshot, target),
+            "market_curve": [_rounded(line) for line in market],
+            "groups": groups.totals(estimate) if groups is not None and estimate.ready else None,
+            "hedge": [_rounded(hedge_r2(alone, span)[:, 0]) for span in (1, snapshot.span)],
+            "periods": _periods(snapshot, target),
+        }
+    )
 
 
 def shortened(view: View, windows: int) -> View:
@@ -99,8 +120,9 @@ def shortened(view: View, windows: int) -> View:
         "times": view["times"][cut:],
         "opens": [number - cut for number in view["opens"] if number >= cut],
         "hedge": [line[cut:] for line in view["hedge"]],
+        "market_curve": [line[cut:] for line in view["market_curve"]],
         "curves": [
-            curve | {name: [line[cut:] for line in curve[name]] for name in ("spot", "rolling", "integral")}
+            curve | {name: [line[cut:] for line in curve[name]] for name in _CURVES}
             for curve in view["curves"]
         ],
     }
@@ -110,13 +132,22 @@ def betas(snapshot: Snapshot, factors: Sequence[str], targets: Sequence[int]) ->
     """The body of /betas: every factor of these targets, with NaN, which becomes null, for what is not ready."""
     found: dict[Any, View] = {}
     for target in targets:
-        estimate = snapshot.rolling[target]
-        columns = {name: getattr(estimate, name) for name in ("beta", "debiased", "stderr")}
-        columns["hedge"] = snapshot.hedges[target]
+        now, estimate = snapshot.current[target], snapshot.rolling[target]
+        columns = {name: getattr(estimate, name) for name in _BY_FACTOR}
+        columns |= {"hedge": snapshot.hedges[target], "current": now.beta, "current_stderr": now.stderr}
+        market, error = now.market_beta()
         found[estimate.target] = {
             "ready": estimate.ready,
             "windows": estimate.counts["windows"],
             "hedge_r2": snapshot.hedge_r2[target],
+            "market": now.market,
+            "current_market_beta": market,
+            "current_market_stderr": error,
+            "r2": estimate.r2,
+            "specific_vol": estimate.specific_vol * math.sqrt(snapshot.rows_a_year),
+            "breaches": [factor for name, factor in snapshot.breaches if name == estimate.target],
+            "warnings": list(estimate.warnings),
+            "significant": dict(zip(factors, estimate.significant.tolist(), strict=True)),
             **{
                 name: dict(zip(factors, (each + 0.0).tolist(), strict=True)) for name, each in columns.items()
             },
@@ -124,47 +155,124 @@ def betas(snapshot: Snapshot, factors: Sequence[str], targets: Sequence[int]) ->
     return found
 
 
-def _exposures(snapshot: Snapshot, target: int, plotted: Sequence[int]) -> list[View]:
-    estimate, last = snapshot.rolling[target], snapshot.windows[-1]
-    beta, interval = estimate.beta.to_numpy(), estimate.conf_int().to_numpy()
-    moved = last.increments[target % len(last.increments)] > 0
+def _headline(snapshot: Snapshot, target: int) -> View:
+    """Volatilities are per increment: the page annualises them once the market's hours are known."""
+    now, estimate = snapshot.current[target], snapshot.rolling[target]
+    return {
+        "market": _market(now, estimate),
+        "r2": estimate.r2,
+        "volatility": estimate.volatility,
+        "specific_vol": estimate.specific_vol,
+        "hedge_r2": snapshot.hedge_r2[target],
+        "warnings": list(estimate.warnings),
+    }
+
+
+def _market(now: Current, estimate: Estimate) -> View | None:
+    if not estimate.ready or now.market is None:
+        return None
+    beta, stderr = now.market_beta()
+    return {
+        "factor": estimate.beta.index.get_loc(now.market),
+        "now": [beta, Z95 * stderr],
+        "average": [estimate.simple_beta[now.market], Z95 * estimate.simple_stderr[now.market]],
+    }
+
+
+def _left_out(snapshot: Snapshot, target: int) -> View | None:
+    """Nights and jumps in the last complete period, or failing that the last."""
+    measured = [each for each in snapshot.periods if len(each.discontinuities)]
+    if not measured:
+        return None
+    period = max(measured, key=lambda each: (each.complete, each.number))
+    nights, jumps = period.discontinuities[target].reshape(2, 3) * [1, 1, Z95]
+    return {"start": period.start, "end": period.end, "Nights": nights.tolist(), "Jumps": jumps.tolist()}
+
+
+def _exposures(
+    snapshot: Snapshot, target: int, plotted: Sequence[int], limits: Mapping[Hashable, tuple[float, float]]
+) -> list[View]:
+    """The factors held now or on average, by share of variance, and then those that are only looked at."""
+    now, estimate = snapshot.current[target], snapshot.rolling[target]
+    interval = now.conf_int().to_numpy()
     columns = {
-        "beta": beta,
-        "debiased": estimate.debiased.to_numpy(),
+        "now": now.beta.to_numpy(),
         "lower": interval[:, 0],
         "upper": interval[:, 1],
-        "spot": np.where(moved, last.beta[target], np.nan),
+        "average": estimate.beta.to_numpy(),
+        "reach": Z95 * estimate.beta_stderr.to_numpy(),
+        "share": estimate.variance_share.to_numpy(),
+        "alone": estimate.simple_beta.to_numpy(),
         "hedge": snapshot.hedges[target].to_numpy(),
     }
-    listed = dict.fromkeys([*_largest(np.nan_to_num(beta)), *plotted])
+    held, average = held_by(now, estimate), _held_on_average(estimate)
+    significant = dict.fromkeys([*held.significant, *average.significant])
+    stand_ins = dict.fromkeys(
+        each for each in (*held.stand_ins, *average.stand_ins) if each not in significant
+    )
+    # A limit on every factor would list them all, so only those are added that are or may be beyond theirs.
+    breached = np.flatnonzero(
+        [
+            (estimate.target, name) in snapshot.breaches
+            or (name in limits and not limits[name][0] <= beta <= limits[name][1])
+            for name, beta in now.beta.fillna(0).items()
+        ]
+    )
     return [
-        {"factor": factor} | {name: np.float32(each[factor]) for name, each in columns.items()}
-        for factor in listed
+        {
+            "factor": factor,
+            "role": "significant" if factor in significant else "stand-in" if factor in stand_ins else None,
+        }
+        | {name: np.float32(each[factor]) for name, each in columns.items()}
+        for factor in dict.fromkeys([*significant, *stand_ins, *breached.tolist(), *plotted])
     ]
 
 
-def _periods(snapshot: Snapshot, target: int, groups: Groups | None) -> View:
-    """The heat map's cells, and each group's sum of absolute betas, a column for each period."""
+def _held_on_average(estimate: Estimate) -> Exposures:
+    return by_share(
+        *(each.to_numpy() for each in (estimate.beta, estimate.significant, estimate.variance_share))
+    )
+
+
+def _periods(snapshot: Snapshot, target: int) -> View:
+    """The heat map, a column for each period: the market, factors that were ever significant, and the rest."""
     width = len(snapshot.hedges[target])
-    spans = [{"start": each.start, "end": each.end, "complete": each.complete} for each in snapshot.periods]
+    spans = [
+        {"start": each.start, "end": each.end, "complete": each.complete, "lost": each.lost}
+        for each in snapshot.periods
+    ]
     beta, stderr = np.zeros((2, len(spans) + bool(snapshot.so_far), width))
+    significant, market = np.zeros(beta.shape, bool), np.full((len(beta), 3), np.nan)
     for row, period in enumerate(snapshot.periods):
-        first, stop = np.searchsorted(period.cells, [target * width, (target + 1) * width])
-        factors = period.cells[first:stop] - target * width
-        beta[row, factors], stderr[row, factors] = period.beta[first:stop], period.stderr[first:stop]
+        part = slice(*np.searchsorted(period.cells, [target * width, (target + 1) * width]))
+        factors = period.cells[part] - target * width
+        beta[row, factors], stderr[row, factors] = period.beta[part], period.stderr[part]
+        significant[row, factors] = period.significant[part]
+        market[row] = period.market[target] if len(period.market) else np.nan
     if snapshot.so_far:
-        beta[-1], stderr[-1] = snapshot.so_far[target].beta, snapshot.so_far[target].stderr
+        so_far = snapshot.so_far[target]
+        beta[-1], stderr[-1], significant[-1] = so_far.beta, so_far.beta_stderr, so_far.significant
+        if so_far.ready and so_far.market is not None:
+            at = so_far.beta.index.get_loc(so_far.market)
+            market[-1] = at, so_far.simple_beta.iloc[at], so_far.simple_stderr.iloc[at]
         spans.append({"open": True})
     size = np.abs(np.nan_to_num(beta))
-    ever = _largest(size.sum(axis=0))
+    ever = _largest((size * significant).sum(axis=0))
     return {
         "spans": spans,
+        "markets": [
+            {"factor": int(factor)}
+            | {"beta": _rounded(np.where(market[:, 0] == factor, market[:, 1], np.nan))}
+            | {"reach": _rounded(Z95 * market[:, 2])}
+            for factor in np.unique(market[np.isfinite(market[:, 0]), 0])
+        ],
         "rows": [
-            {"factor": factor, "beta": _rounded(beta[:, factor]), "stderr": _rounded(stderr[:, factor])}
+            {"factor": factor, "significant": significant[:, factor].tolist()}
+            | {"beta": _rounded(beta[:, factor]), "reach": _rounded(Z95 * stderr[:, factor])}
             for factor in ever[:_HEAT_ROWS]
         ],
+        "stand_ins": [np.flatnonzero(row).tolist() for row in (size > 0) & ~significant],
         "more": len(ever[_HEAT_ROWS:]),
-        "groups": None if groups is None else [_rounded(total) for total in groups.gross(size)],
     }
 
 

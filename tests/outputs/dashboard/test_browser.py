@@ -1,9 +1,11 @@
 """The page in headless Chromium."""
 
+import re
 import shutil
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+import pandas as pd
 import pytest
 from watching_support import MARKUP, command, settings_of, shifting, ticks
 
@@ -53,7 +55,7 @@ def picture(page, chart):
 
 def assert_markup_stayed_text(page):
     expect(page.locator("#target-name")).to_have_text(TARGET)
-    for part in ("#exposures", "#spot .legend", "#heat"):
+    for part in ("#exposures", "#current .legend", "#heat"):
         expect(page.locator(part)).to_contain_text(MARKUP)
     assert page.locator("img").count() == 0
     assert page.evaluate("window.ran") is None
@@ -74,8 +76,10 @@ def test_the_live_page(tmp_path):
             run.push(ticks(PRICES[12:410]))
             expect(page.locator("#phase")).to_have_text("Live")
             page.get_by_role("link", name="Y", exact=True).click()
+            page.locator("#debiased summary").click()
             expect(page.locator("#spot")).to_have_attribute("data-windows", "20")
-            charts = {chart: picture(page, chart) for chart in ("spot", "rolling", "integral", "hedge")}
+            names = ("market", "current", "spot", "rolling", "integral", "hedge")
+            charts = {chart: picture(page, chart) for chart in names}
             run.push(ticks(PRICES[410:810]))
             expect(page.locator("#spot")).to_have_attribute("data-windows", "40")
             assert all(picture(page, chart) != before for chart, before in charts.items())
@@ -83,6 +87,10 @@ def test_the_live_page(tmp_path):
             assert low < -0.5 < 2.5 < high
             expect(page.locator("#alerts")).to_contain_text("beta on A rose from 1.")
             expect(page.locator("#exposures .tag")).to_have_text("Limit")
+            now = run.monitor.stream.current("Y").beta["A"]
+            expect(page.locator("#notices")).to_have_text(
+                f"Open breach: the beta on A is {now:.3f} (limit: at most 2)."
+            )
 
             page.locator("#exposures button", has_text="B").click()
             page.locator("#add").fill("D")
@@ -123,8 +131,8 @@ def test_the_report_is_whole_in_one_file_wide_and_narrow(tmp_path):
         expect(rows).to_have_count(25)
         page.locator("#later").click()
         expect(rows).to_have_count(7)
-        page.locator("[data-sort=r2]").click()
-        shares = [float(text) for text in rows.locator("td:nth-child(4)").all_inner_texts()]
+        page.locator("[data-sort=hedge_r2]").click()
+        shares = [float(text) for text in rows.locator("td:nth-child(6)").all_inner_texts()]
         assert shares == sorted(shares)
         page.locator("#filter").fill("src=x")
         expect(rows).to_have_count(1)
@@ -132,10 +140,15 @@ def test_the_report_is_whole_in_one_file_wide_and_narrow(tmp_path):
         assert_markup_stayed_text(page)
         expect(page.locator("#groups")).to_contain_text(MARKUP)
 
-        whole, plot = picture(page, "rolling"), page.locator("#spot .u-over")
+        expect(page.locator("#download")).to_have_attribute("href", re.compile("^blob:"))
+        with page.expect_download() as saved:
+            page.locator("#download").click()
+        assert set(pd.read_csv(saved.value.path())["target"]) == {TARGET}
+
+        whole, plot = picture(page, "market"), page.locator("#current .u-over")
         plot.drag_to(plot, source_position={"x": 50, "y": 50}, target_position={"x": 200, "y": 50})
-        expect(page.locator("#spot .tip")).to_contain_text("±")
-        assert picture(page, "rolling") != whole
+        expect(page.locator("#current .tip")).to_contain_text("± is a 95% interval")
+        assert picture(page, "market") != whole
 
         page.set_viewport_size({"width": 360, "height": 700})
         expect(page.locator("html")).to_have_js_property("scrollWidth", 360)

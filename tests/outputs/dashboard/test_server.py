@@ -25,7 +25,10 @@ PRICES = shifting(names=("A", "B", ODD, "D", "Y", "Z"))
 
 @contextmanager
 def serving(**options):
-    health, alerts = {"connected": True, "messages": 7, "silence": None}, ts.Alerts()
+    health, alerts = (
+        {"connected": True, "messages": 7, "silence": None},
+        ts.Alerts(limits=["Y:A=..2", "Z:@market=5.."]),
+    )
     with (
         ts.Dashboard(0, alerts=alerts, health=health.copy, **options) as dashboard,
         Runner(settings_of(PRICES), {"alerts": alerts, "dashboard": dashboard}) as run,
@@ -61,6 +64,14 @@ def test_betas_are_null_until_ready_and_then_the_streams():
         assert (late["time"], list(late["targets"])) == ("2025-01-06T08:20:00+00:00", ["Z"])
         assert late["targets"]["Z"]["beta"] == stream.rolling("Z").beta.to_dict()
         assert late["targets"]["Z"]["hedge"] == stream.hedge("Z").to_dict()
+        now, found = stream.current("Z"), late["targets"]["Z"]
+        assert (found["current"], found["current_stderr"]) == (now.beta.to_dict(), now.stderr.to_dict())
+        assert found["current_market_beta"] == now.simple_beta[found["market"]]
+        assert found["breaches"] == ["@market"]
+        assert {line.split(",")[1] for line in get(run, "/series.csv?target=Y").text.split()} == {
+            "target",
+            "Y",
+        }
         assert get(run, "/betas?target=Q").status == get(run, "/other").status == 404
 
 
@@ -69,6 +80,13 @@ def test_health_follows_the_feed():
         assert (get(run, "/healthz").status, get(run, "/healthz").text) == (200, '{"status":"warming up"}')
         run.push(ticks(PRICES[:50]))
         assert get(run, "/healthz").text == '{"status":"running"}'
+        run.health.update(trouble="blind", cause="no tick counts")
+        answer = get(run, "/healthz")
+        assert (answer.status, json.loads(answer.text)) == (
+            503,
+            {"status": "blind", "cause": "no tick counts"},
+        )
+        assert "ted_stream_healthy 0.0" in get(run, "/metrics").text
         run.health["connected"] = False
         assert get(run, "/healthz").status == 503
         run.health["status"] = "stopped"
@@ -87,6 +105,8 @@ def test_prometheus_reads_the_metrics():
         run.push(ticks(PRICES))
         samples = scrape()
     assert samples["ted_stream_beta", ODD, "Z"] == pytest.approx(0.8, abs=0.03)
+    assert samples["ted_stream_current_beta", "A", "Y"] == pytest.approx(2.5, abs=0.05)
+    assert samples["ted_stream_open_breaches", "Y"] == samples["ted_stream_open_breaches", "Z"] == 1
     assert samples["ted_stream_alerts_total", "shift"] == 1
     assert samples["ted_stream_windows_total",] == 59
     assert samples["ted_stream_feed_events_total", "messages"] == 7
@@ -112,12 +132,15 @@ def test_an_address_beyond_loopback_needs_a_token(address):
     assert Access(address, TOKEN).port == 80
 
 
-def test_a_token_guards_every_route(monkeypatch):
+def test_a_token_guards_everything_but_whether_all_is_well(monkeypatch):
     monkeypatch.setenv("TED_STREAM_DASHBOARD_TOKEN", TOKEN)
     with serving() as run:
-        for path in ("/", "/betas", "/metrics", "/healthz", "/ws", "/?token=wrong", "/?token=%C3%A9"):
+        for path in ("/", "/betas", "/metrics", "/series.csv", "/ws", "/?token=wrong", "/?token=%C3%A9"):
             assert get(run, path).status == 401
         assert get(run, "/metrics", Authorization=f"Bearer {TOKEN}", Host="monitor.example").status == 200
+        assert (get(run, "/healthz").status, get(run, "/healthz").text) == (200, '{"status":"ok"}')
+        run.health["connected"] = False
+        assert (get(run, "/healthz").status, get(run, "/healthz").text) == (503, '{"status":"failing"}')
         signed_in = get(run, f"/?token={TOKEN}")
         assert signed_in.status == 303
         page = get(run, "/", Cookie=signed_in.headers["Set-Cookie"].partition(";")[0])
@@ -154,7 +177,7 @@ def test_a_browser_that_stops_reading_holds_up_nobody_and_a_late_one_gets_the_hi
                 pass
         spot = view["curves"][0]["spot"][0]
         assert (len(spot), round(spot[0], 1), round(spot[-1], 1)) == (59, 1.5, 2.5)
-        assert view["alerts"][-1]["kind"] == "shift"
+        assert "shift" in [alert["kind"] for alert in view["alerts"]]
 
 
 def test_a_replay_serves_its_results_until_interrupted(tmp_path, monkeypatch, capsys):

@@ -1,20 +1,23 @@
 """What the page is given to draw, against the stream's own answers."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 from watching_support import command, settings_of, shifting, ticks
 
 import ted_stream as ts
 from ted_stream.outputs.dashboard import history
-from ted_stream.outputs.dashboard.curves import Curves, hedge_r2
+from ted_stream.outputs.dashboard.curves import Curves, current_betas, hedge_r2
 from ted_stream.outputs.dashboard.data import encode
 from ted_stream.outputs.dashboard.groups import read_groups
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.pipeline.runner import Runner
 
 
-def follow(prices, state=None, *, finish=True, others=None, **options):
-    alerts = ts.Alerts()
+def follow(prices, state=None, *, finish=True, others=None, limits=(), **options):
+    alerts = ts.Alerts(limits=limits)
     dashboard = ts.Dashboard(alerts=alerts, **options)
     with Runner(
         settings_of(prices), {"alerts": alerts, "dashboard": dashboard, **(others or {})}, state
@@ -69,7 +72,34 @@ def test_the_heat_map_and_the_groups_hold_the_betas_of_the_output():
     assert [row["factor"] for row in periods["rows"]] == [0, 1]
     np.testing.assert_allclose([row["beta"] for row in periods["rows"]], table.loc[["A", "B"]], atol=1e-4)
     assert board.outline()["groups"] == ["first", "second", "Other"]
-    np.testing.assert_allclose(periods["groups"], [table.abs().sum(), [0] * 3, [0] * 3], atol=1e-4)
+    first, second, _ = board.target(0)["groups"]
+    assert first[1] < 2.5 - 0.5 < first[2] < first[1] + 0.1
+    assert second[1] < 0 < second[2]
+
+
+def test_the_page_and_its_download_hold_the_series():
+    prices = shifting(820)
+    series = ts.rolling_betas(prices, "Y,Z", every="1min", period=400)
+    board = follow(prices)
+    download = pd.read_csv(io.BytesIO(board.series([0, 1])), parse_dates=["time"])
+    pd.testing.assert_frame_equal(download, series, check_dtype=False, rtol=1e-6)
+    on_a = series.query("target == 'Y' and factor == 'A'")
+    line = current_betas(board.snapshot.windows, 0, [0]).value[:, 0]
+    np.testing.assert_allclose(line[~np.isnan(line)], on_a["current"], rtol=1e-6)
+    row = board.target(0)["exposures"][0]
+    assert (row["now"], row["average"]) == pytest.approx((on_a["current"].iloc[-1], on_a["rolling"].iloc[-1]))
+    assert row["now"] > 2.4 > 2.2 > row["average"]
+
+
+def test_among_many_targets_one_is_followed_once_it_is_looked_at(monkeypatch):
+    monkeypatch.setattr(history, "FOLLOWED", 1)
+    prices, dashboard = shifting(200), ts.Dashboard()
+    with Runner(settings_of(prices), {"dashboard": dashboard}) as run:
+        run.push(ticks(prices[:110]))
+        dashboard._board.follow(1)
+        run.push(ticks(prices[110:]))
+    windows = dashboard._board.snapshot.windows
+    assert [1 in window.held[:, 0] for window in windows] == [False] * 5 + [True] * 4
 
 
 @pytest.mark.parametrize("cut", [10, 730])

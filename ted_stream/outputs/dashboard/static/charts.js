@@ -164,7 +164,7 @@ class Chart {
     if (this.tip.hidden) return;
     const figure = ({ values, reach }) => fixed(values[idx]) + (reach?.[idx] == null ? "" : ` ± ${fixed(reach[idx])}`);
     const rows = this.lines.map((line) => make("", make("b", figure(line)), swatch(line.colour), nameOf(line.name)));
-    this.tip.replaceChildren(make(".muted", this.clock.full(this.times[idx])), ...rows);
+    this.tip.replaceChildren(make(".muted", this.clock.full(this.times[idx])), ...rows, make(".muted", this.lines.some((line) => line.reach) && "± is a 95% interval"));
     const beside = left > plot.over.clientWidth / 2 ? left - this.tip.offsetWidth - 12 : left + 12;
     this.tip.style.left = `${Math.max(Math.min(beside, plot.over.clientWidth - this.tip.offsetWidth), -40)}px`;
   }

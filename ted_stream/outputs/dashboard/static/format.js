@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-const palette = () => `${theme("series")} ${theme("more-series")}`.split(/\s+/);
+const palette = () => theme("series").split(/\s+/);
 
 // `spec` is "tag.class.class". Children are nodes or strings; null and false are left out.
 function make(spec, ...children) {
@@ -22,6 +22,7 @@ const withProps = Object.assign;
 const nameOf = (text) => withProps(make("bdi.name", text), { title: text });
 const swatch = (colour) => (colour ? styled(make("i.swatch"), { "--colour": colour }) : make("i.swatch.off"));
 const breachTag = () => withProps(make("span.pill.bad.tag", "Limit"), { title: "A beta is beyond its limit now" });
+const MARKET = "@market"; // in place of a factor, in a limit on the market beta
 const linkTo = (target) => `#target=${encodeURIComponent(target)}`;
 
 // Replacing equal content would lose a click, a selection or the scroll position for nothing.
@@ -40,6 +41,22 @@ function fixed(value, digits = 3) {
 const whole = (value) => value.toLocaleString("en-US");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
+
+const share = (value) => (value == null ? "–" : `${fixed(Math.round(1000 * value) / 10, 1)}%`);
+const plusMinus = ([value, reach], digits) => fixed(value, digits) + (value == null || reach == null ? "" : ` ± ${fixed(reach, digits)}`);
+
+// Until the market has shown its hours, a volatility cannot be annualised.
+function volatility(value, { overview }) {
+  if (value == null) return "–";
+  return overview.rows_a_year == null ? `${(100 * value).toPrecision(3)}%` : share(value * Math.sqrt(overview.rows_a_year));
+}
+const volatilityUnit = ({ overview, outline }) => (overview.rows_a_year == null ? `per ${outline.every}` : "a year");
+
+// When the windows of the average began to close.
+function since({ overview, status, clock }) {
+  const days = (status.time - overview.since) / 86400;
+  return `since ${days > 300 ? clock.date(overview.since) : days > 3 ? clock.day(overview.since) : `${clock.day(overview.since)}, ${clock.time(overview.since)}`}`;
+}
 
 function duration(seconds) {
   const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([s]) => Math.abs(seconds) >= 2 * s) ?? [1, "s"];

@@ -10,7 +10,7 @@ class Overview {
     byId("later").onclick = () => this.change({ page: this.page + 1 });
     for (const button of document.querySelectorAll("[data-sort]")) {
       const { sort } = button.dataset;
-      const descending = () => (sort === this.sort ? !this.descending : ["alerts", "selected"].includes(sort));
+      const descending = () => (sort === this.sort ? !this.descending : ["alerts", "market", "specific_vol"].includes(sort));
       button.onclick = () => this.change({ sort, descending: descending(), page: 0 });
     }
     byId("targets").tBodies[0].onclick = (event) => event.target.closest("a") || event.target.closest("tr").querySelector("a")?.click();
@@ -28,7 +28,7 @@ class Overview {
     this.page = Math.min(this.page, pages - 1);
     const first = this.page * PAGE_ROWS;
     const shown = rows.slice(first, first + PAGE_ROWS);
-    const nothing = make("tr", withProps(make("td.muted", "No target matches."), { colSpan: 4 }));
+    const nothing = make("tr", withProps(make("td.muted", "No target matches."), { colSpan: 8 }));
     fill(byId("targets").tBodies[0], shown.length ? shown.map((row) => this.line(row)) : [nothing]);
 
     for (const button of document.querySelectorAll("[data-sort]")) {
@@ -40,35 +40,49 @@ class Overview {
     byId("earlier").disabled = this.page === 0;
     byId("later").disabled = this.page === pages - 1;
     const ready = overview.rows.some((row) => row.ready);
-    const unsure = shown.some((row) => row.ready && !row.selected.length) ? " Where no factor is sure enough to be selected, the hedge’s betas stand in dashed outline." : "";
-    byId("overview-note").textContent = ready ? `Betas, R² and alerts cover the last ${counted(overview.span, "window")}, the length of a period.${unsure}` : "";
+    const markets = [...new Set(overview.rows.filter((row) => row.market).map((row) => outline.factors[row.market.factor]))];
+    const note = [
+      `The market beta is the beta on ${markets.join(" or ")} taken alone, and ± is its 95% interval. Each exposure holds the other exposures fixed, so it can differ from that.`,
+      `Stand-ins are interchangeable factors that carry what the named ones leave out.`,
+      `R², volatility (${volatilityUnit(this.app)}, without nights and jumps) and alerts cover the time ${since(this.app)}.`,
+    ];
+    byId("overview-note").textContent = ready ? note.join(" ") : "";
+    byId("market-head").textContent = markets.length === 1 ? `Market beta now (${markets[0]})` : "Market beta now";
+    const warned = overview.rows.filter((row) => row.warnings.length).length;
+    const warning = `The exposures of ${counted(warned, "target")}, marked “Warning”, may mislead. Open ${warned === 1 ? "it" : "one"} to see why.`;
+    withProps(byId("overview-warning"), { hidden: !warned, textContent: warning });
     drawAlerts(overview.alerts, this.app, true);
   }
 
   matching(rows) {
     const wanted = byId("filter").value.trim().toLowerCase();
     const factors = this.app.outline.factors.map((name) => name.toLowerCase().includes(wanted));
-    return rows.filter((row) => row.name.toLowerCase().includes(wanted) || row.selected.some((factor) => factors[factor]));
+    return rows.filter((row) => row.name.toLowerCase().includes(wanted) || row.held.some((factor) => factors[factor]));
   }
 
   sorted(rows) {
-    const key = (row) => ({ ...row, selected: row.selected.length, alerts: row.alerts + 1e6 * row.breached })[this.sort];
+    const key = (row) => ({ ...row, market: row.market?.now[0], alerts: row.alerts + 1e6 * row.breached })[this.sort];
     const names = new Intl.Collator("en", { numeric: true });
     const compare = (a, b) => (this.sort === "name" ? names.compare(a, b) : a - b) * (this.descending ? -1 : 1);
     return rows.sort((a, b) => (key(a) == null) - (key(b) == null) || compare(key(a), key(b)));
   }
 
   line(row) {
-    const sure = row.selected.length > 0;
-    const chip = ([factor, beta]) => make(`span.chip.${!sure ? "unsure" : beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[factor]), make("b", fixed(beta, 2)));
-    const empty = make("span.muted", row.ready ? "No factor selected" : "Not ready");
+    const chip = ([factor, beta]) => make(`span.chip.${beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[factor]), make("b", fixed(beta, 2)));
+    const more = row.held.length - row.stand_ins - row.top.length;
+    const rest = [more > 0 && `${more} more`, row.stand_ins > 0 && counted(row.stand_ins, "stand-in")].filter(Boolean);
+    const chips = make(".chips", ...row.top.map(chip), ...rest.map((text) => make("span.chip.unsure", text)));
+    const [beta, reach] = row.market?.now ?? [];
+    const warning = row.warnings.length > 0 && withProps(make("span.pill.warn.tag", "Warning"), { title: row.warnings.join(" ") });
     return make(
       "tr",
-      make("td", withProps(make("a", nameOf(row.name)), { href: linkTo(row.name) })),
-      make("td", row.ready && row.top.length ? make(".chips", ...row.top.map(chip)) : empty),
-      make("td.number.wide", row.ready ? whole(row.selected.length) : "–"),
-      make("td.number", fixed(row.r2)),
-      make("td.wide", sparkline(row.spark)),
+      make("td", withProps(make("a", nameOf(row.name)), { href: linkTo(row.name) }), warning),
+      make("td.number", row.ready ? make("b", fixed(beta, 2)) : make("span.muted", "Not ready"), reach != null && make("span.muted", ` ± ${fixed(reach, 2)}`)),
+      make("td.number", fixed(row.r2, 2)),
+      make("td.number.wide", volatility(row.specific_vol, this.app)),
+      make("td.wide", row.held.length ? chips : make("span.muted", row.ready ? "None found" : "–")),
+      make("td.number.wide", fixed(row.hedge_r2)),
+      make("td.widest", sparkline(row.spark)),
       make("td.number", row.breached && breachTag(), row.alerts ? make("span.pill.warn", whole(row.alerts)) : make("span.muted", "–")),
     );
   }

@@ -14,7 +14,10 @@ function phaseOf({ status, outline, offline, report }) {
   if (offline) return ["Disconnected", "bad"];
   if (report) return ["Report", ""];
   const running = outline.live ? "Live" : "Replaying";
-  const phases = { finished: ["Finished", ""], disconnected: ["Feed down", "bad"], "warming up": ["Warming up", "warn"], running: [running, "good"] };
+  const phases = {
+    finished: ["Finished", ""], disconnected: ["Feed down", "bad"], blind: ["No ticks count", "bad"], behind: ["Behind", "bad"],
+    "warming up": ["Warming up", "warn"], running: [running, "good"],
+  };
   return phases[status.phase];
 }
 
@@ -22,9 +25,10 @@ function drawHeader(app) {
   const { status, outline, clock, offline, report } = app;
   const [label, tone] = phaseOf(app);
   withProps(byId("phase"), { textContent: label, className: `pill ${tone}` });
-  const feedDown = !report && status?.phase === "disconnected";
+  const feedDown = !report && ["disconnected", "blind", "behind"].includes(status?.phase);
   const since = status?.time == null ? "" : ` The figures are those of ${clock.full(status.time)}.`;
-  const trouble = offline ? "No connection to the monitor; trying again." : `The feed is not connected: ${status.feed?.status}.`;
+  const cause = status?.phase === "disconnected" ? `The feed is not connected: ${status.feed?.status}.` : `Not healthy: ${status?.feed?.cause}.`;
+  const trouble = offline ? "No connection to the monitor; trying again." : cause;
   withProps(byId("banner"), { hidden: !offline && !feedDown, textContent: trouble + since });
   document.body.classList.toggle("offline", offline);
   if (!status) return;

@@ -1,11 +1,12 @@
-// The views with a column for each period: the heat map and the exposure by group.
+// The heat map, with a column for each period.
 
 const LABEL_WIDTH = 56; // pixels that a period's label, or a beta, needs
 const NARROWEST_COLUMN = 9;
+const MUCH_LOST = 0.1;
 
 function periodLabel(span, { outline, clock }) {
   if (span.open) return "So far";
-  const mark = span.complete ? "" : "*";
+  const mark = span.complete && span.lost < MUCH_LOST ? "" : "*";
   // With a calendar, a day can begin on the evening before.
   if (["month", "quarter", "year"].includes(outline.period)) return clock.month(span.start + 86400) + mark;
   if (outline.period === "day") return clock.day((span.start + span.end) / 2) + mark;
@@ -13,7 +14,7 @@ function periodLabel(span, { outline, clock }) {
 }
 
 function periodTitle(span, { clock }) {
-  return span.open ? "the open period, so far" : `${clock.full(span.start)} to ${clock.full(span.end)}`;
+  return span.open ? "the open period, so far" : `${clock.full(span.start)} to ${clock.full(span.end)}${span.lost >= MUCH_LOST ? `, ${share(span.lost)} of it missing` : ""}`;
 }
 
 // Labels for as many periods as there is room for, always the last among them.
@@ -40,49 +41,37 @@ function fillScroller(element, content, ...below) {
   scroller.scrollLeft = scroller.scrollWidth - scroller.clientWidth - back;
 }
 
-function drawHeatMap(element, { spans, rows, more }, app) {
-  if (!rows.length) return fill(element, [make("p.muted", "No period has selected a factor.")]);
-  const room = element.clientWidth - 110;
+function drawHeatMap(element, { spans, markets, rows, stand_ins: standIns, more }, app) {
+  const { factors } = app.outline;
+  if (!rows.length && !markets.length) return fill(element, [make("p.muted", "No period has an estimate.")]);
+  const room = element.clientWidth - 130;
   const figures = room / spans.length >= LABEL_WIDTH - 12;
-  const largest = Math.max(...rows.flatMap((row) => row.beta.map(Math.abs)));
+  const largest = Math.max(...[...markets, ...rows].flatMap((row) => row.beta.map(Math.abs)));
   const cell = (row, i) => {
-    const [beta, where] = [row.beta[i], `${app.outline.factors[row.factor]}, ${periodTitle(spans[i], app)}`];
+    const [beta, where] = [row.beta[i], `${factors[row.factor]}, ${periodTitle(spans[i], app)}`];
     if (beta == null) return withProps(make(".cell.absent", "–"), { title: `${where}: no data` });
-    if (beta === 0) return withProps(make(".cell"), { title: `${where}: not selected` });
+    if (beta === 0) return withProps(make(".cell"), { title: `${where}: not held` });
+    const [text, title] = [figures ? fixed(beta, 2) : "", `${where}: ${plusMinus([beta, row.reach[i]])} (95%)`];
+    if (row.significant?.[i] === false) return withProps(make(".cell.unsure", text), { title: `${title}, as a stand-in` });
     const depth = 0.1 + 0.85 * Math.sqrt(Math.abs(beta) / largest);
-    const node = make(`.cell.${depth > 0.68 ? "strong" : ""}`, figures ? fixed(beta, largest < 1 ? 3 : 2) : "");
-    node.title = `${where}: ${fixed(beta)}, standard error ${fixed(row.stderr[i])}`;
+    const node = withProps(make(`.cell.${depth > 0.68 ? "strong" : ""}`, text), { title });
     return styled(node, { background: `color-mix(in srgb, var(--${beta > 0 ? "accent" : "negative"}) ${percent(depth)}, var(--card))` });
   };
-  const cells = rows.flatMap((row) => [make(".label", nameOf(app.outline.factors[row.factor])), ...spans.map((_, i) => cell(row, i))]);
+  const line = (row, label) => [make(".label", nameOf(label)), ...spans.map((_, i) => cell(row, i))];
+  const count = (held) => withProps(make(".muted", figures ? whole(held.length) : ""), { title: held.map((factor) => factors[factor]).join(", ") });
+  const cells = [
+    ...markets.flatMap((row) => line(row, `${factors[row.factor]} alone`)),
+    markets.length > 0 && make(".rule"),
+    ...rows.flatMap((row) => line(row, factors[row.factor])),
+    ...(standIns.some((held) => held.length) ? [make(".label.muted", "No. of stand-ins"), ...standIns.map(count)] : []),
+  ];
   const grid = make(".heat", make(".label"), ...periodLabels(spans, room, app), ...cells);
   styled(grid, { "grid-template-columns": `max-content repeat(${spans.length}, minmax(${NARROWEST_COLUMN - 2}px, 160px))` });
   const notes = [
-    "Blue is positive, orange negative, grey not selected.",
-    spans.some((span) => span.complete === false) && "* Incomplete period.",
+    "Blue is positive, orange negative, dashed a stand-in, grey not held. Correlated factors can trade places between periods.",
+    spans.some((span) => span.complete === false || span.lost >= MUCH_LOST) && "* Incomplete period.",
+    ...spans.filter((span) => span.lost >= MUCH_LOST).slice(-3).map((span) => `${periodLabel(span, app)} lacks ${share(span.lost)} of its data.`),
     more > 0 && `${counted(more, "smaller factor")} not shown.`,
   ];
   fillScroller(element, grid, make("p.note", notes.filter(Boolean).join(" ")));
-}
-
-function drawGroups(element, { spans, groups }, app) {
-  const colours = palette();
-  const sum = (values) => values.reduce((total, value) => total + value, 0);
-  const used = groups.map((sizes, i) => ({ name: app.outline.groups[i], sizes })).filter((group) => sum(group.sizes) > 0);
-  if (!used.length) return fill(element, [make("p.muted", "No period has selected a factor.")]);
-  const other = (group) => group.name === "Other";
-  used.sort((a, b) => other(a) - other(b) || sum(b.sizes) - sum(a.sizes));
-  used.forEach((group, i) => (group.colour = (!other(group) && colours[i]) || theme("muted")));
-  const totals = spans.map((_, i) => sum(used.map((group) => group.sizes[i])));
-  const tallest = 1.09 * Math.max(...totals); // room for the total above it
-  const labels = periodLabels(spans, element.clientWidth, app);
-  const piece = (group, i) => {
-    const title = `${group.name}, ${periodTitle(spans[i], app)}: ${fixed(group.sizes[i])}`;
-    return styled(withProps(make("i"), { title }), { height: percent(group.sizes[i] / tallest), "--colour": group.colour });
-  };
-  const total = (i) => (element.clientWidth / spans.length >= 40 || totals[i] === Math.max(...totals)) && make("span", fixed(totals[i], 2));
-  const bars = make(".bars", ...spans.flatMap((_, i) => [make(".bar", ...used.map((group) => piece(group, i)), total(i)), labels[i]]));
-  styled(bars, { "grid-auto-columns": `minmax(${NARROWEST_COLUMN - 3}px, 160px)` });
-  const entry = (group) => make("span", swatch(group.colour), nameOf(group.name), make("b", fixed(group.sizes.at(-1), 2)));
-  fillScroller(element, bars, make(".legend", ...used.map(entry)));
 }

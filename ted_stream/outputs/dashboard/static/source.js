@@ -42,6 +42,10 @@ class SocketSource {
     if (this.socket.readyState === WebSocket.OPEN) this.socket.send(JSON.stringify({ target, factors }));
   }
 
+  download(link, _target, name) {
+    link.href = `series.csv?target=${encodeURIComponent(name)}`;
+  }
+
   canPlot() {
     return true;
   }
@@ -63,6 +67,15 @@ class ReportSource {
     const all = view.curves ?? [];
     const curves = factors?.map((factor) => all.find((each) => each.factor === factor)) ?? all.slice(0, this.data.outline.plotted[0]);
     this.receive({ ...view, curves });
+  }
+
+  async download(link, target) {
+    const packed = new Blob([Uint8Array.from(atob(this.data.series[target]), (letter) => letter.charCodeAt(0))]);
+    URL.revokeObjectURL(link.href);
+    link.removeAttribute("href");
+    this.wanted = target;
+    const text = await new Response(packed.stream().pipeThrough(new DecompressionStream("gzip"))).blob();
+    if (this.wanted === target) link.href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
   }
 
   canPlot(target, factor) {
