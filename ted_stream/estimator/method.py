@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from ted_stream.arrays import Bools, Floats, State
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.solvers import Paths
 from ted_stream.solvers.status import FAILED
@@ -49,10 +50,10 @@ class Selection(NamedTuple):
 class Method(Protocol):
     """Built as `Method(n_factors, n_targets, solver=..., **options)`; the options are checked there."""
 
-    def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
+    def fit_window(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit:
         """Learn from raw increments x (k, p) and y (k, T), NaN where absent, in a period of `period` rows."""
 
-    def fit_remainder(self, x: Floats, y: Floats, period: int) -> WindowFit | None:
+    def fit_remainder(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit | None:
         """The same for the rows that a period's end leaves short of a window; None leaves them out."""
 
     def threshold(self, target: int, integral: Integral, windows: Sequence[WindowRows]) -> Selection:

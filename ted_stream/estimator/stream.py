@@ -13,6 +13,7 @@ from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator import checks
 from ted_stream.estimator.current.result import Current
 from ted_stream.estimator.events import Event
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.registry import METHODS, SMALLEST_WINDOW, build_method, default_window
 from ted_stream.estimator.results.estimate import Estimate
@@ -66,7 +67,8 @@ class Stream:
     market
         The factor whose beta heads a summary. The default is the one most correlated with the others.
     **options
-        The method's own options.
+        The method's own options. The pooled method's `lead_lag` corrects for prices that are not synchronous:
+        "auto", "off", or how many increments to reach over.
 
     Examples
     --------
@@ -173,6 +175,10 @@ class Stream:
         >>> ts.Stream(["a", "b"], ["y"], 100).update({"a": 0.01, "b": -0.02}, [0.005])
         []
         """
+        return self._update(X, Y, times, None)
+
+    def _update(self, X: Any, Y: Any, times: Any, timing: Timing | None) -> list[Event]:
+        """`update`, for a caller that may know when the prices traded."""
         x = checks.as_rows("X", "factor", X, self.factors)
         y = checks.as_rows("Y", "target", Y, self.targets)
         if len(x) != len(y):
@@ -185,7 +191,7 @@ class Stream:
         ):
             checks.refuse_unusable(label, new, columns, self._mask)
             self._check_not_prices(label, np.concatenate([held, new]), columns)
-        return self._windower.update(x, y, stamps)
+        return self._windower.update(x, y, stamps, timing)
 
     def end_period(self, complete: bool = True) -> list[Event]:
         """End the period now, if it has any rows; return what that closes.

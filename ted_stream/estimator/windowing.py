@@ -12,6 +12,7 @@ from ted_stream.estimator import checks
 from ted_stream.estimator.current.result import Current
 from ted_stream.estimator.current.snapshot import Closing, Snapshot, Spans
 from ted_stream.estimator.events import Event, PeriodClosed
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.method import Method, WindowFit
 from ted_stream.estimator.refit.market import MarketChoice
 from ted_stream.estimator.refit.rows import WindowRows
@@ -27,6 +28,7 @@ class Progress:
 
     def __init__(self, n_factors: int, n_targets: int) -> None:
         self.x, self.y = np.empty((0, n_factors)), np.empty((0, n_targets))
+        self.timing = Timing.regular(0, n_factors + n_targets)
         self.rows = self.period_start = self.period_index = self.window_index = 0
         self.time: int | None = None
         self.last_period: State | None = None  # set from a period's end until the next window closes
@@ -37,7 +39,8 @@ class Progress:
     def period_rows(self) -> int:
         return self.rows - self.period_start
 
-    def add_rows(self, x: Floats, y: Floats, time: int | None) -> None:
+    def add_rows(self, x: Floats, y: Floats, timing: Timing, time: int | None) -> None:
+        self.timing = self.timing.joined(timing)
         self.x = np.ascontiguousarray(np.concatenate([self.x, x]))
         self.y = np.ascontiguousarray(np.concatenate([self.y, y]))
         self.rows, self.time = self.rows + len(x), time
@@ -63,13 +66,14 @@ class Progress:
         for kind, count in fit.counts.items():
             self._count(kind, int(np.sum(count)))
         self.x, self.y, self.last_period = self.x[:0], self.y[:0], None
+        self.timing = self.timing[:0]
         self.window_index += 1
         return read_only(window)
 
     def close_period(self, complete: bool) -> None:
         unused = len(self.x)
         self._count("rows outside a whole window", unused)
-        self.x, self.y = self.x[:0], self.y[:0]
+        self.x, self.y, self.timing = self.x[:0], self.y[:0], self.timing[:0]
         self.last_period = {"index": self.period_index, "complete": bool(complete), "unused": unused}
         self.period_start, self.period_index = self.rows, self.period_index + 1
 
@@ -77,6 +81,7 @@ class Progress:
         return {
             "x": self.x,
             "y": self.y,
+            "timing": self.timing.state(),
             "rows": self.rows,
             "time": self.time,
             "period_start": self.period_start,
@@ -91,7 +96,7 @@ class Progress:
     def restore(self, state: State) -> None:
         expect_keys(
             state, "the stream's progress", "x", "y", "rows", "time", "period_start", "period_index",
-            "window_index", "last_period", "hedge_error", "variation", "counts",
+            "window_index", "last_period", "hedge_error", "variation", "counts", "timing",
         )  # fmt: skip
         if state["last_period"] is not None:
             expect_keys(state["last_period"], "the last period", "index", "complete", "unused")
@@ -99,6 +104,7 @@ class Progress:
         self.period_start, self.period_index = state["period_start"], state["period_index"]
         self.window_index, self.last_period = state["window_index"], state["last_period"]
         self.hedge_error, self.variation = state["hedge_error"], state["variation"]
+        self.timing = Timing.from_state(state["timing"])
         self.counts = dict(state["counts"])
 
     def _count(self, kind: str, count: int) -> None:
@@ -135,15 +141,17 @@ class Windower:
     def pending(self) -> int:
         return len(self.progress.x)
 
-    def update(self, x: Floats, y: Floats, stamps: Ints | None) -> list[Event]:
+    def update(self, x: Floats, y: Floats, stamps: Ints | None, timing: Timing | None = None) -> list[Event]:
         events: list[Event] = []
         progress, taken = self.progress, 0
+        timing = timing or Timing.regular(len(x), x.shape[1] + y.shape[1], stamps, progress.time)
         while taken < len(x):
             room = self.window - self.pending
             if self._auto_close:
                 room = min(room, self.period - progress.period_rows)
             stop = min(taken + max(room, 1), len(x))
-            progress.add_rows(x[taken:stop], y[taken:stop], None if stamps is None else int(stamps[stop - 1]))
+            time = None if stamps is None else int(stamps[stop - 1])
+            progress.add_rows(x[taken:stop], y[taken:stop], timing[taken:stop], time)
             taken = stop
             if self.pending >= self.window:
                 events += self._close_window()
@@ -218,7 +226,7 @@ class Windower:
         fit_rows = method.fit_window if self.pending >= self.window else method.fit_remainder
         with single_threaded_blas():
             error, variation, unhedged = score_hedge(method.hedge(), progress.x, progress.y)
-            fit = fit_rows(progress.x, progress.y, self.period)
+            fit = fit_rows(progress.x, progress.y, self.period, progress.timing)
         if fit is None:
             return []
         window = progress.close_window(fit, error, variation)

@@ -78,6 +78,21 @@ class Trade:
 
 
 @dataclass(frozen=True)
+class TickAges:
+    """When the prices behind some increments traded. Tables are (rows, symbols)."""
+
+    ages: Floats  # of the last tick at the interval's end, as a share of the interval; NaN if it had none
+    late: Floats  # the return that ends a silence which was masked as stale; else NaN
+    after_gap: Bools  # (rows,): prices moved between the increment before and this one
+
+    def __getitem__(self, rows: slice) -> "TickAges":
+        return TickAges(self.ages[rows], self.late[rows], self.after_gap[rows])
+
+    def of_columns(self, columns: Ints) -> "TickAges":
+        return TickAges(self.ages[:, columns], self.late[:, columns], self.after_gap)
+
+
+@dataclass(frozen=True)
 class Increments:
     """Log returns over (start, end], NaN where a symbol was absent. Factors come first, then targets."""
 
@@ -87,6 +102,7 @@ class Increments:
     breaks: tuple[Break, ...] = ()  # those that became known with these rows
     trades: tuple[Trade, ...] = ()
     levels: Floats | None = None  # like `values`: last prices and gross values, if a target holds quantities
+    ticks: TickAges | None = None
 
     def __len__(self) -> int:
         return len(self.end)
@@ -96,7 +112,8 @@ class Increments:
         breaks = tuple(each for each in self.breaks if len(end) and end[0] <= each.known <= end[-1])
         trades = tuple(each for each in self.trades if len(end) and end[0] <= each.known <= end[-1])
         levels = None if self.levels is None else self.levels[rows]
-        return Increments(self.start[rows], end, self.values[rows], breaks, trades, levels)
+        ticks = self.ticks and self.ticks[rows]
+        return Increments(self.start[rows], end, self.values[rows], breaks, trades, levels, ticks)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ Records = NDArray[Any]
 
 BAR = 1  # the tick was stamped on a whole minute, as bars are
 LOST = 2  # the symbol's feed was lost during the interval
+# The other six bits hold the tick's age at the interval's end: (flags // AGE_UNIT / AGE_STEPS)^2 of its length.
+AGE_UNIT, AGE_STEPS = 4, 63
 
 TICK_COUNTS = (
     "ticks",
@@ -273,7 +275,12 @@ def _close(interval: Any, quotes: Records, prices: Floats, flags: Flags) -> None
         quote = quotes[column]
         fresh = quote["time"] > interval["start"]
         prices[column] = quote["price"] if fresh else np.nan
-        flags[column] = BAR * (fresh and quote["time"] % MINUTE == 0) + LOST * quote["lost"]
+        flags[column] = LOST * quote["lost"]
+        if fresh and quote["time"] % MINUTE == 0:
+            flags[column] += BAR
+        elif fresh:
+            age = (interval["end"] - quote["time"]) / (interval["end"] - interval["start"])
+            flags[column] += AGE_UNIT * min(int(AGE_STEPS * np.sqrt(age) + 0.5), AGE_STEPS - 1)
         quote["lost"] = False
     interval["touched"] = False
 

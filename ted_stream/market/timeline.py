@@ -3,6 +3,7 @@
 import numpy as np
 
 from ted_stream.arrays import State
+from ted_stream.market.ages import Ages
 from ted_stream.market.baskets.holdings import Baskets
 from ted_stream.market.baskets.mixer import Mixer
 from ted_stream.market.breaks.verdicts import Verdicts
@@ -35,6 +36,7 @@ class Timeline:
         else:
             self.differencer = Differencer(sampling, symbols, self._mixer.roles)
         self._verdicts = Verdicts(sampling)
+        self._ages = Ages(sampling)
         self.periods = Periods(sampling)
         self.until = NEVER
         self._tick_counts = np.zeros(len(TICK_COUNTS), np.int64)
@@ -55,11 +57,12 @@ class Timeline:
             self.differencer.roles = self._mixer.roles
         rows, notices = self.differencer.update(samples)
         breaks = self._verdicts.update(rows)
+        ticks = self._ages.update(samples, rows)
         if self._mixer is None:
             kept = rows.start[rows.keep], rows.end[rows.keep], rows.values[rows.keep]
-            increments = Increments(*kept, tuple(told for told, _ in breaks))
+            increments = Increments(*kept, tuple(told for told, _ in breaks), ticks=ticks)
         else:
-            increments = self._mixer.mix(rows, samples.price, breaks)
+            increments = self._mixer.mix(rows, samples.price, breaks, ticks)
         self.until = samples.until
         self._tick_counts = self._tick_counts + samples.counts
         return self.periods.update(increments, samples.until), notices
@@ -71,16 +74,26 @@ class Timeline:
             "increments": self.differencer.state(),
             "breaks": self._verdicts.state(),
             "baskets": self._mixer and self._mixer.state(),
+            "ages": self._ages.state(),
             "periods": self.periods.state(),
         }
 
     def restore(self, state: State) -> None:
         expect_keys(
-            state, "the timeline", "until", "tick_counts", "increments", "breaks", "baskets", "periods"
+            state,
+            "the timeline",
+            "until",
+            "tick_counts",
+            "increments",
+            "breaks",
+            "baskets",
+            "ages",
+            "periods",
         )
         self.until, self._tick_counts = state["until"], state["tick_counts"]
         self.differencer.restore(state["increments"])
         self._verdicts.restore(state["breaks"])
         if self._mixer and state["baskets"]:
             self._mixer.restore(state["baskets"])
+        self._ages.restore(state["ages"])
         self.periods.restore(state["periods"])

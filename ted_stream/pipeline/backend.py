@@ -9,6 +9,7 @@ import numpy as np
 from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Increments
 from ted_stream.market.periods import Expect, PeriodEnd, Step
@@ -104,11 +105,18 @@ class LocalBackend:
                     stream._forget(trade.target)
             rows, increments = increments[:room], increments[room:]
             self.levels = None if rows.levels is None else rows.levels[-1].copy()
-            events = stream.update(rows.values[:, :factors], rows.values[:, factors:], rows.end)
+            events = stream._update(
+                rows.values[:, :factors], rows.values[:, factors:], rows.end, timing_of(rows)
+            )
             self._discontinuities.take(rows, self._betas_so_far)
             for event in events:
                 assert isinstance(event, WindowClosed)
                 yield int(rows.end[-1]), event
+
+
+def timing_of(rows: Increments) -> Timing | None:
+    ticks = rows.ticks
+    return None if ticks is None else Timing(ticks.ages, ticks.late, np.where(ticks.after_gap, np.inf, 0.0))
 
 
 def _new_stream(settings: Settings) -> Stream:

@@ -203,7 +203,8 @@ def _outline(steps: list[Step], factors: int, first: int, last: int) -> list[Ste
     def outlined(step: Increments) -> Increments:
         breaks = tuple(replace(each, values=each.values[columns]) for each in step.breaks)
         levels = None if step.levels is None else step.levels[:, columns]
-        return replace(step, values=np.empty((len(step), 0)), breaks=breaks, levels=levels)
+        ticks = step.ticks and step.ticks.of_columns(columns)
+        return replace(step, values=np.empty((len(step), 0)), breaks=breaks, levels=levels, ticks=ticks)
 
     return [outlined(step) if isinstance(step, Increments) else step for step in steps]
 

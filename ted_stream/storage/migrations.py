@@ -189,3 +189,25 @@ def _add_current_betas_to_the_history(dashboard: State) -> None:
     dashboard |= {"held_rows": [0] * count, "market_rows": [0] * count}
     for period in dashboard["periods"]:
         period += [~np.isnan(period[5]), np.empty((0, 3), np.float32), np.empty((0, 6), np.float32), 0.0]
+
+
+@step(to=2, part="timeline")
+def _add_tick_ages(timeline: State) -> None:
+    timeline["ages"] = {"interrupted": True}
+
+
+@step(to=2, part="stream")
+def _add_lead_lag(stream: State) -> None:
+    """The prices of the window being filled are taken to be synchronous, and no lags are known yet."""
+    settings, progress = stream["settings"], stream["progress"]
+    rows, targets = len(progress["x"]), len(settings["targets"])
+    shape = rows, len(settings["factors"]) + targets
+    progress["timing"] = {"ages": np.zeros(shape), "late": np.full(shape, np.nan), "steps": np.zeros(rows)}
+    for kept in stream["kept"]:
+        kept["realigned"] = None
+    if settings["method"] == "pooled":
+        stream["method"]["lead_lag"] = {
+            "opened": np.full(shape[1], np.nan),
+            "factor_lags": {"together": np.zeros(1), "apart": np.zeros((1, 3, 9))},
+            "target_lags": {"together": np.zeros(targets), "apart": np.zeros((targets, 3, 9))},
+        }

@@ -9,6 +9,7 @@ from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel
 from ted_stream.estimator.current.kalman import invert
 from ted_stream.estimator.refit.rows import WindowRows
+from ted_stream.estimator.refit.span import Span
 
 # The newest windows are cut into this many blocks, so that a quick beta is not held back half a window.
 PARTS = (2, 4)
@@ -27,6 +28,7 @@ class History(NamedTuple):
     used: Floats  # (n,), 1 or 0
     edges: Ints  # (N + 1,) the rows at which windows begin and end
     overlap: float
+    restored: Floats | float = 0.0  # (n,), to add to y for a simple beta; see `Realigned`
 
     @classmethod
     def of(cls, windows: Sequence[WindowRows], target: int, skipped: int = 0) -> "History":
@@ -36,7 +38,8 @@ class History(NamedTuple):
         y = np.concatenate([each.y[target] for each in windows]) * used
         edges = np.cumsum([0, *(len(each.x) for each in windows)])
         overlap = float(np.mean([each.overlap[target] for each in windows]))
-        return cls([each.x for each in windows], y, used, edges, overlap)
+        restored = Span(windows).restored(target) * used if any(each.realigned for each in windows) else 0.0
+        return cls([each.x for each in windows], y, used, edges, overlap, restored)
 
     @property
     def rows(self) -> float:

@@ -45,7 +45,7 @@ def exposures(history: History, held: Bools, eligible: Bools) -> Exposures | Non
 
 def simple_beta(history: History, factor: int, present: Bools) -> tuple[float, float]:
     """The beta on one factor alone and its error, from the rows (n,) in which it was `present`."""
-    history = history._replace(y=history.y * present, used=history.used * present)
+    history = history._replace(y=(history.y + history.restored) * present, used=history.used * present)
     x = history.columns(np.array([factor]))
     if history.rows < 1 + SPARE_ROWS or not x.any():
         return np.nan, np.nan

@@ -6,7 +6,9 @@ from copy import copy
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.errors import unknown_name
+from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.leadlag.correction import parse_reach
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.method import Integral, Selection, WindowFit
 from ted_stream.estimator.paper.covariance import Covariance, CovarianceFunction, overlap, preaverage
 from ted_stream.estimator.paper.local import Local, LocalFunction
@@ -62,7 +64,10 @@ class PaperMethod:
         local: str | LocalFunction = "dantzig",
         precision: str | PrecisionFunction = "clime",
         covariance: str | CovarianceFunction = "realized",
+        lead_lag: str | int = "auto",
     ) -> None:
+        if parse_reach(lead_lag):
+            raise InputError("the paper's method has no correction for leads and lags; the pooled one has")
         if threshold not in ("hard", "soft"):
             raise unknown_name("threshold", threshold, ("hard", "soft"))
         if truncation not in ("running", None):
@@ -82,7 +87,7 @@ class PaperMethod:
         self._truncation = RunningTruncation(n_factors + n_targets)
         self._hedge_sum, self._hedge_rows = np.zeros((2, n_targets, n_factors))
 
-    def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
+    def fit_window(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit:
         p, targets = x.shape[1], y.shape[1]
         both_present = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
         block = self._steps.covariance.block(len(x))
@@ -108,7 +113,7 @@ class PaperMethod:
         }
         return WindowFit(beta, variance, rows, WindowRows.plain(x, y, overlap(block)), counted | counts)
 
-    def fit_remainder(self, x: Floats, y: Floats, period: int) -> None:
+    def fit_remainder(self, x: Floats, y: Floats, period: int, timing: Timing) -> None:
         """The paper uses whole windows only."""
 
     def threshold(self, target: int, integral: Integral, windows: Sequence[WindowRows]) -> Selection:

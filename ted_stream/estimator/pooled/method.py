@@ -10,6 +10,8 @@ from scipy.special import stdtrit
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
+from ted_stream.estimator.leadlag.correction import Corrected, LeadLag, parse_reach
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.method import Integral, Selection, WindowFit
 from ted_stream.estimator.pooled.algebra import each_times
 from ted_stream.estimator.pooled.common import CommonMoves
@@ -22,7 +24,7 @@ from ted_stream.estimator.pooled.pilot import fit_pilots
 from ted_stream.estimator.pooled.precision import Precision
 from ted_stream.estimator.pooled.residuals import Residuals
 from ted_stream.estimator.pooled.rows import Rows, VolatilityScaler, preaverage
-from ted_stream.estimator.refit.rows import WindowRows
+from ted_stream.estimator.refit.rows import Realigned, WindowRows
 from ted_stream.storage.keys import expect_keys
 
 # Finding a few factors among p takes several times log p rows. With fewer, and this many factors to a row of
@@ -45,6 +47,7 @@ class PooledMethod:
         precision: str = "clime",
         covariance: str = "realized",
         block: int | None = None,
+        lead_lag: str | int = "auto",
     ) -> None:
         for name, choice, known in (
             ("threshold", threshold, ("refit", "hard", "soft")),
@@ -62,6 +65,10 @@ class PooledMethod:
         self._solver, self._rule, self._false_selection = solver, threshold, false_selection
         self._preaveraged = covariance == "preaveraged"
         self._block = None if block is None else whole_number("block", block, 2)
+        reach = parse_reach(lead_lag)
+        if reach and self._preaveraged:
+            raise InputError('covariance="preaveraged" and lead_lag do the same job; choose one of them')
+        self._lead_lag = LeadLag(n_factors, n_targets, 0 if self._preaveraged else reach)
         self._scaler = VolatilityScaler(n_factors)
         self._moments = Moments(n_factors, n_targets, memory)
         self._precision = Precision(n_factors, precision, solver)
@@ -71,24 +78,29 @@ class PooledMethod:
         self._lifetimes, self._memory = Lifetimes(n_factors), memory
         self._window = 0  # rows in the last whole window
 
-    def fit_window(self, x: Floats, y: Floats, period: int) -> WindowFit:
+    def fit_window(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit:
         self._window = len(x)
-        return self._fit(x, y)
+        return self._fit(x, y, period, timing)
 
-    def fit_remainder(self, x: Floats, y: Floats, period: int) -> WindowFit | None:
+    def fit_remainder(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit | None:
         # Under half a window is too few rows to refit the main factors on.
-        return self._fit(x, y) if self._window and len(x) >= max(self._window / 2, FEWEST_ROWS) else None
+        if self._window and len(x) >= max(self._window / 2, FEWEST_ROWS):
+            return self._fit(x, y, period, timing)
+        self._lead_lag.skip()
+        return None
 
-    def _fit(self, x: Floats, y: Floats) -> WindowFit:
+    def _fit(self, x: Floats, y: Floats, period: int, timing: Timing) -> WindowFit:
         increments = (~np.isnan(y)).T.astype(float) @ ~np.isnan(x)
         gone = np.asarray(np.isnan(x[len(x) // 2 :]).all(axis=0))  # taken to stay absent for the next window
+        corrected = self._lead_lag.correct(x, y, timing, self._pilot, period)
+        thinning, x, y = len(corrected.x) / len(x), corrected.x, corrected.y
         if self._preaveraged:
             blocks = self._blocks(len(x))
             x, y = preaverage(x, blocks), preaverage(y, blocks)
         moments, counts = self._moments, Counter[str]()
 
         rows, variance_rows = moments.impute(self._scaler.rescale(x, y))
-        moments.add_factors(rows, variance_rows, self._blocks(self._window))
+        moments.add_factors(rows, variance_rows, round(thinning * self._blocks(self._window)))
         main = moments.standardised(MAIN)
         common = CommonMoves.of(main.gram, moments.inverse_scale)
         columns = common.complete(self._precision.refit(moments, main, len(x), counts))
@@ -104,9 +116,10 @@ class PooledMethod:
         )
         beta, variance = debias(rows, fits, columns, self._residuals.bounce)
         beta = common.balance(rows.truncated, fits, beta, variance)
-        warming_up = self._warming_up(len(x) / window_share) & fits.fitted
+        warming_up = self._warming_up(len(x) / window_share / thinning) & fits.fitted
         variance[warming_up] = np.inf
         self._hedge.score(rows, fits.fitted)
+        realigned = _realigned(corrected, rows, fits, self._pilot)
         self._learn(rows, fits, gone, counts)
 
         estimable = (increments > 0) & ((~np.isnan(rows.y)).sum(axis=1) >= FEWEST_ROWS)[:, None]
@@ -115,7 +128,7 @@ class PooledMethod:
             beta=np.where(estimable, beta, np.nan),
             variance=np.where(estimable, variance, np.nan),
             rows=np.where(estimable & np.isfinite(variance), increments, 0.0),
-            kept=_kept_rows(rows, fits),
+            kept=_kept_rows(rows, fits, realigned),
             counts={
                 "factor jumps truncated": int(rows.jump.sum()),
                 "rows left out as jumps": left_out.astype(float),
@@ -183,6 +196,7 @@ class PooledMethod:
             "residuals": self._residuals.state(),
             "lifetimes": self._lifetimes.state(),
             "window": self._window,
+            "lead_lag": self._lead_lag.state(),
         }
 
     def restore(self, state: State) -> None:
@@ -197,17 +211,31 @@ class PooledMethod:
             "residuals",
             "lifetimes",
             "window",
+            "lead_lag",
         )
         self._scaler.restore(state["leveller"])
         self._moments.restore(state["moments"])
         self._precision.restore(state["precision"])
         self._hedge.restore(state["hedge"])
+        self._lead_lag.restore(state["lead_lag"])
         self._residuals.restore(state["residuals"])
         self._lifetimes.restore(state["lifetimes"])
         self._pilot, self._window = state["pilot"], state["window"]
 
 
-def _kept_rows(rows: Rows, fits: LocalFits) -> WindowRows:
+def _realigned(corrected: Corrected, rows: Rows, fits: LocalFits, pilot: Floats) -> Realigned | None:
+    """What the lead-lag correction did, in the units of the levelled rows that were used."""
+    if not corrected.reach.any():
+        return None
+    used = fits.keep > 0
+    residual = np.where(used, rows.y - each_times(pilot, rows.x.T), 0.0) * rows.divisor
+    restored = (
+        np.zeros(used.shape) if corrected.restored is None else corrected.restored / rows.divisor * used
+    )
+    return Realigned(corrected.reach, (1 - corrected.specific) * (residual**2).sum(axis=1), restored)
+
+
+def _kept_rows(rows: Rows, fits: LocalFits, realigned: Realigned | None) -> WindowRows:
     """y is rebuilt on the truncated factors, so that a factor's jump leaves no trace on either side."""
     used = fits.keep > 0
     return WindowRows(
@@ -217,4 +245,5 @@ def _kept_rows(rows: Rows, fits: LocalFits) -> WindowRows:
         used=used,
         scale=rows.divisor,
         overlap=np.ones(len(used)),
+        realigned=realigned,
     )

@@ -72,7 +72,10 @@ class Regression:
     def simple(self) -> tuple[Floats, Floats]:
         """The beta (p,) on each factor alone, over the raw rows in which it was present, and its error."""
         span = self._span
-        x, y = span.x * (span.scale * self._used)[:, None] * ~span.absent, self._y * span.scale
+        x, y = (
+            span.x * (span.scale * self._used)[:, None] * ~span.absent,
+            (self._y + span.restored(self._target)) * span.scale,
+        )
         squares = x**2
         with np.errstate(divide="ignore", invalid="ignore"):
             size = squares.sum(axis=0)
@@ -87,11 +90,13 @@ class Regression:
         held = np.flatnonzero(np.nan_to_num(beta) * span.unit)
         parts = span.x[:, held] * (span.scale * self._used)[:, None] * (beta[held] / span.unit[held])
         y = self._y * span.scale
-        residual, square = y - parts.sum(axis=1), float(y @ y)
+        residual, restored = y - parts.sum(axis=1), span.restored(self._target) * span.scale
+        excess = min(span.excess(self._target), float(residual @ residual))
+        square = float(y @ y + restored @ parts.sum(axis=1)) - excess
         share = np.zeros(len(beta))
-        share[held] = (y + residual) @ parts / (square or 1.0)
+        share[held] = (y + residual + restored) @ parts / (square or 1.0)
         rows = max(self._rows, 1)
-        specific = float(residual @ residual) / max(rows - len(held), 1)
+        specific = (float(residual @ residual) - excess) / max(rows - len(held), 1)
         return Risk(share, float(share.sum()) if square else np.nan, (square / rows) ** 0.5, specific**0.5)
 
     def total(self, weights: Floats) -> tuple[float, float, float]:

@@ -1,11 +1,20 @@
 """The rows that a stream keeps of each window, from which betas are refitted. k rows, p factors, T targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.storage.keys import expect_keys
+
+
+class Realigned(NamedTuple):
+    """What the lead-lag correction did to a window, as far as more than the betas depend on it."""
+
+    reach: Floats  # (T,) in increments
+    excess: Floats  # (T,) the part of the squares of y x scale that is the correction's noise, and no risk
+    restored: Floats  # (T, k): added to y, it makes up for the correlation that stale factors lack
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,7 @@ class WindowRows:
     used: Bools  # (T, k): the target was present, and the row is no jump
     scale: Floats  # (k,)
     overlap: Floats  # (T,) rows that carry the information of one independent row
+    realigned: Realigned | None = None
 
     @classmethod
     def plain(cls, x: Floats, y: Floats, overlap: float = 1.0) -> "WindowRows":
@@ -40,10 +50,12 @@ class WindowRows:
             "used": self.used,
             "scale": self.scale,
             "overlap": self.overlap,
+            "realigned": self.realigned and list(self.realigned),
         }
 
     @classmethod
     def from_state(cls, state: State) -> "WindowRows":
         keys = "x", "absent", "y", "used", "scale", "overlap"
-        expect_keys(state, "a window's rows", *keys)
-        return cls(*(state[key] for key in keys))
+        expect_keys(state, "a window's rows", *keys, "realigned")
+        rows = cls(*(state[key] for key in keys))
+        return replace(rows, realigned=state["realigned"] and Realigned(*state["realigned"]))

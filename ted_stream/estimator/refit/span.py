@@ -62,6 +62,24 @@ class Span:
         """(n,): what each row's share of a variance is to be multiplied by."""
         return self.by_row(np.array([each.overlap[target] for each in self.windows]))
 
+    def restored(self, target: int) -> Floats:
+        """(n,): what is added to y for its covariance with one factor alone; see `Realigned`."""
+        return np.concatenate(
+            [
+                each.realigned.restored[target] if each.realigned else np.zeros(len(each.x))
+                for each in self.windows
+            ]
+        )
+
+    def excess(self, target: int) -> float:
+        """The squares that the lead-lag correction has added to a target's."""
+        return float(sum(each.realigned.excess[target] for each in self.windows if each.realigned))
+
+    def reach(self, target: int) -> float:
+        """How many increments the lead-lag correction reached over, in the mean window."""
+        total = sum(each.realigned.reach[target] for each in self.windows if each.realigned)
+        return float(total / max(len(self.windows), 1))
+
     def by_row(self, values: Floats) -> Floats:
         """`values` (windows, ...) as (n, ...)."""
         return np.repeat(values, [len(each.x) for each in self.windows], axis=0)

@@ -63,6 +63,8 @@ class Estimate:
         How much of the target `beta` explains, by factor and in all, and how much it leaves.
     debiased, stderr, increments
         Each factor's beta with all others held fixed, its error, and the rows behind it.
+    lead_lag
+        How far the correction for prices that are not synchronous reached.
     warnings
         Sentences on what could mislead in these figures.
     path, path_stderr
@@ -147,6 +149,11 @@ class Estimate:
     def specific_vol(self) -> float:
         """The standard deviation per increment of what `beta` leaves, without jumps."""
         return self._risk.specific_vol
+
+    @property
+    def lead_lag(self) -> float:
+        """How many increments the lead-lag correction reached over, on average; 0 if it changed nothing."""
+        return self._basis.span.reach(self._position)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -285,6 +292,8 @@ class Estimate:
         title = f"{name}: {len(held)} of {len(table)} factors selected" + " so far" * (not self.complete)
         counts = {"factors without data": int((self._increments == 0).sum()), **self.counts}
         lead = headline(self.market, self.simple_beta, self.simple_stderr, self.r2, self.specific_vol)
+        if self.lead_lag:
+            lead.append(f"corrected for leads and lags over {self.lead_lag:.3g} increments")
         return Summary(title, held, counts, (*lead, *(f"warning: {each}" for each in self.warnings)))
 
     def plot(self, factors: Sequence[Hashable] | None = None) -> "Figure":

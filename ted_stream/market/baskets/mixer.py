@@ -10,7 +10,16 @@ from ted_stream.arrays import Bools, Floats, Ints, State
 from ted_stream.compiled import kernel
 from ted_stream.market.baskets.holdings import Basket, Baskets
 from ted_stream.market.durations import NEVER
-from ted_stream.market.increments import FACTOR, OUTSIZED, TARGET, Break, Differenced, Increments, Trade
+from ted_stream.market.increments import (
+    FACTOR,
+    OUTSIZED,
+    TARGET,
+    Break,
+    Differenced,
+    Increments,
+    TickAges,
+    Trade,
+)
 from ted_stream.market.sampler import Flags
 from ted_stream.storage.keys import expect_keys
 
@@ -68,7 +77,9 @@ class Mixer:
         self._index()
         return self._roles
 
-    def mix(self, rows: Differenced, prices: Floats, breaks: list[tuple[Break, Floats]]) -> Increments:
+    def mix(
+        self, rows: Differenced, prices: Floats, breaks: list[tuple[Break, Floats]], ticks: TickAges
+    ) -> Increments:
         """`prices` (rows, symbols) are the samples'; each break comes with the prices that it starts from."""
         self._index()
         keep = slice(None) if rows.keep.all() else rows.keep
@@ -93,7 +104,10 @@ class Mixer:
         self._absences += masked
         self._counts[_MASKED] += masked.sum()
         amended = tuple(self._mix_break(*each) for each in breaks)
-        return Increments(start, end, self._spread(values, mixed), amended, tuple(trades), levels)
+        # A basket has no ticks of its own: its lags are found from its returns, as those of bars are.
+        ages = self._spread(ticks.ages, np.zeros(mixed.shape))
+        ticks = TickAges(ages, self._spread(ticks.late, np.full(mixed.shape, np.nan)), ticks.after_gap)
+        return Increments(start, end, self._spread(values, mixed), amended, tuple(trades), levels, ticks)
 
     def state(self) -> State:
         return {"last": self._last, "counts": self._counts.copy(), "absences": list(self.absences.items())}

@@ -1,0 +1,139 @@
+"""One window's rows in, synchronous rows out. k rows, p factors, T targets; docs/method.md gives the reasons."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from ted_stream.arrays import Floats, State
+from ted_stream.errors import InputError
+from ted_stream.estimator.leadlag.factors import Factors, align_factors
+from ted_stream.estimator.leadlag.lags import REACH, SHORTEST_DELAY, Lags
+from ted_stream.estimator.leadlag.spans import Spans
+from ted_stream.estimator.leadlag.targets import FEWEST_ROWS, realign, target_delays
+from ted_stream.estimator.leadlag.timing import Timing
+from ted_stream.estimator.leadlag.waves import Waves, cancelling
+from ted_stream.storage.keys import expect_keys
+
+# A loss of covariance is left alone under this many standard errors of a period, which are about 1 / sqrt(rows).
+NEGLIGIBLE = 0.4
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """With stale factors there are n < k rows, of the variance of one increment each."""
+
+    x: Floats  # (n, p), NaN where absent
+    y: Floats  # (n, T)
+    reach: Floats  # (T,) in increments; zero for a target that is untouched
+    specific: Floats  # (T,) the share of the pilot's squared residuals that is the target's own risk
+    restored: Floats | None = None  # (T, n): with y, it makes up for the correlation that stale factors lack
+
+    @classmethod
+    def untouched(cls, x: Floats, y: Floats) -> "Corrected":
+        return cls(x, y, np.zeros(y.shape[1]), np.ones(y.shape[1]))
+
+
+def parse_reach(lead_lag: object) -> int | None:
+    """The reach in increments: None to find it in the data, and 0 for no correction."""
+    if lead_lag is None or lead_lag is True or lead_lag == "auto":
+        return None
+    if lead_lag == "off":
+        return 0
+    if isinstance(lead_lag, Integral) and int(lead_lag) >= 0:
+        return int(lead_lag)
+    raise InputError(f'lead_lag must be "auto", "off" or a count of increments, not {lead_lag!r}')
+
+
+class LeadLag:
+    def __init__(self, n_factors: int, n_targets: int, reach: int | None) -> None:
+        self._reach = reach
+        self.opened = np.full(n_factors + n_targets, np.nan)
+        self.factor_lags, self.target_lags = Lags(1), Lags(n_targets)
+
+    def correct(self, x: Floats, y: Floats, timing: Timing, pilot: Floats, period: int) -> Corrected:
+        """Correct increments x (k, p) and y (k, T), NaN where absent, about the betas `pilot` (T, p)."""
+        if self._reach == 0:
+            self.skip()
+            return Corrected.untouched(x, y)
+        p, negligible, after_gap = x.shape[1], NEGLIGIBLE / np.sqrt(period), timing.after_gap
+        fixed = None if self._reach is None else max(self._reach / REACH, SHORTEST_DELAY)
+        waves = Waves(after_gap)
+        spans = Spans.of(np.hstack([x, y]), _relative(timing.ages, p), timing.late, after_gap, self.opened)
+        factors, own = align_factors(x, spans[:p], waves, self.factor_lags, negligible, fixed), spans[p:]
+        signal, timed = _each_times(pilot, factors.rows), own.staleness > negligible
+        delay = target_delays(own, signal, factors, waves, self.target_lags, timed)
+        delay = delay if fixed is None else np.full(len(delay), fixed)
+        chosen = np.flatnonzero(timed | (delay > 0) | (factors.lost is not None))
+        if not len(chosen):
+            return Corrected.untouched(x, y)
+
+        present = np.count_nonzero(~np.isnan(y), axis=0)
+        lost, restored = np.zeros((len(chosen), len(x))), None
+        if factors.lost is None:
+            y = y.copy()
+        else:
+            lost = _lost_by_target(factors.lost, factors.rows, pilot, bool((factors.passed < 1).any()))
+            amplitudes = waves.of(factors.rows) / np.sqrt(factors.passed)
+            x = np.where(
+                waves.share(factors.absent, factors.band) > 0.5, np.nan, waves.rows(amplitudes, factors.band)
+            ).T
+            y = np.empty((len(x), len(pilot)))
+            restored = _restored(signal, factors, waves, negligible)
+        own, delay = own[chosen], delay[chosen]
+        residual = realign(own, signal[chosen], lost, delay, factors, waves, negligible)
+        residual.rows[present[chosen] < FEWEST_ROWS] = np.nan
+        y[:, chosen] = (_each_times(pilot[chosen], np.nan_to_num(x).T) + residual.rows).T
+        corrected = Corrected.untouched(np.ascontiguousarray(x), y)
+        corrected.reach[chosen] = own.reach + np.maximum(REACH * delay, factors.reach)
+        corrected.specific[chosen] = residual.specific
+        return Corrected(corrected.x, y, corrected.reach, corrected.specific, restored)
+
+    def skip(self) -> None:
+        """Rows have gone by unseen, so no span may reach back over them."""
+        self.opened = np.full(len(self.opened), np.nan)
+
+    def state(self) -> State:
+        return {
+            "opened": self.opened.copy(),
+            "factor_lags": self.factor_lags.state(),
+            "target_lags": self.target_lags.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        expect_keys(state, "the lead-lag correction", "opened", "factor_lags", "target_lags")
+        self.opened = np.array(state["opened"])
+        self.factor_lags.restore(state["factor_lags"])
+        self.target_lags.restore(state["target_lags"])
+
+
+def _relative(ages: Floats, n_factors: int) -> Floats:
+    """`ages` (k, m) less what all factors share: snapshots taken off the grid are synchronous all the same."""
+    of_factors = ages[:, :n_factors]
+    youngest, oldest = np.fmin.reduce(of_factors, axis=1), np.fmax.reduce(of_factors, axis=1)
+    together = n_factors > 1 and (youngest == oldest).all() and np.isnan(of_factors).mean() < 0.1
+    shared = youngest[:, None] if together else np.nan_to_num(np.fmin.reduce(youngest))
+    return np.asarray(np.maximum(ages - shared, 0.0))
+
+
+def _lost_by_target(lost: Floats, rows: Floats, pilot: Floats, spread: bool) -> Floats:
+    """What is `lost` (p, k) by each target's own factors, (T, k); the mean at least, as the pilot may lack one."""
+    if spread and len(rows) == 1:  # it needs no more, as there is no other factor for its beta to pass to
+        return np.zeros((len(pilot), lost.shape[1]))
+    size = pilot**2 * (rows**2).sum(axis=1)
+    own = _each_times(size, lost) / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
+    return np.asarray(np.maximum(own, lost.mean(axis=0)))
+
+
+def _restored(signal: Floats, factors: Factors, waves: Waves, negligible: float) -> Floats:
+    """Rows (T, n) whose products with a factor make up for what it lacks of its covariance with the `signal`."""
+    assert factors.lost is not None
+    band = factors.band
+    gain = cancelling(1.0 * band[None], factors.lost.mean(axis=0), band.sum(), negligible) * band.sum()
+    return waves.rows((gain - 1) * waves.of(signal) / np.sqrt(factors.passed), band)
+
+
+def _each_times(vectors: Floats, matrix: Floats) -> Floats:
+    """One product for each target, so that rounding does not depend on the other targets."""
+    matrix = np.ascontiguousarray(matrix)
+    return np.array([vector @ matrix for vector in vectors])

@@ -1,0 +1,76 @@
+"""The part of the correction that all targets share. No target has a say in it. k rows, p factors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats
+from ted_stream.estimator.leadlag.lags import (
+    MOSTLY,
+    REACH,
+    Lags,
+    delay_of_zeros,
+    lagged_products,
+    standardised,
+)
+from ted_stream.estimator.leadlag.spans import Spans, without_jumps
+from ted_stream.estimator.leadlag.waves import Waves, lost_to_delay
+
+# The factors keep the waves in which nine in ten of them lose no more than this share of their covariance.
+MOST_LOST, MOST_FACTORS = 0.3, 0.9
+
+
+@dataclass(frozen=True)
+class Factors:
+    rows: Floats  # (p, k), each return spread over its span; zero where absent
+    absent: Bools  # (p, k)
+    passed: Floats  # (k,) the share of each wave's variance that is left in `rows`
+    lost: Floats | None  # (p, k) the share of each wave's covariance that is lost; None if synchronous
+    band: Bools  # (k,) the waves that are kept
+    reach: float  # in rows
+
+
+def align_factors(
+    x: Floats, spans: Spans, waves: Waves, lags: Lags, negligible: float, fixed_delay: float | None
+) -> Factors:
+    """Go by the ticks' ages where they matter, and else by the lags between the factors."""
+    seen = spans.length.sum(axis=1) > len(x) / 2
+    if seen.any() and _of_most(spans.staleness[seen]) > negligible:
+        return _from_spans(spans, seen, waves)
+    rows, absent = np.where(np.isnan(x), 0.0, x).T.copy(), np.isnan(x).T
+    delay = _shared_delay(rows, waves, lags)
+    if seen.any() and (delay > 0 or np.median(spans.still[seen]) > MOSTLY):
+        delay = max(delay, _of_most(delay_of_zeros(spans.still[seen])))
+    delay = delay if fixed_delay is None else fixed_delay
+    if not delay:
+        return Factors(rows, absent, np.ones(len(x)), None, np.ones(len(x), np.bool_), 0.0)
+    lost = lost_to_delay(waves.frequency, delay)
+    rows, band = without_jumps(rows, np.ones(1), rows != 0), waves.slowest(lost[None] > MOST_LOST)[0]
+    return Factors(rows, absent, np.ones(len(x)), np.broadcast_to(lost, rows.shape), band, REACH * delay)
+
+
+def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
+    rates = (spans.length > 0) / np.maximum(spans.length, 1e-9)
+    rows = spans.spread(without_jumps(spans.value, spans.noise, spans.value != 0) * rates)
+    shares = waves.passed(spans, rates) / np.maximum((~spans.absent).mean(axis=1, keepdims=True), 0.5)
+    passed = np.clip(shares[seen].mean(axis=0), 0.05, 1.0)
+    lost = 1 - np.where(seen[:, None], shares, passed)
+    band = waves.slowest(np.quantile(lost[seen], MOST_FACTORS, axis=0, keepdims=True) > MOST_LOST)[0]
+    return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]))
+
+
+def _shared_delay(rows: Floats, waves: Waves, lags: Lags) -> float:
+    """From the lagged products of different factors, summed over all pairs."""
+    each = standardised(rows)
+    market = each.sum(axis=0, keepdims=True)
+    if len(rows) > 1 and market.any():
+        apart = lagged_products(market, market, waves.stretches)
+        apart[:, :2] -= lagged_products(each, each, waves.stretches)[:, :2].sum(axis=0)
+        size = float((market**2).mean())
+        # Each pair of rows is met twice, which doubles the variance.
+        lags.add(np.array([market.shape[1]], float), apart / np.array([size, size, size**2 / 2])[:, None])
+    return float(lags.delay()[0])
+
+
+def _of_most(values: Floats) -> float:
+    return float(np.quantile(values, MOST_FACTORS))

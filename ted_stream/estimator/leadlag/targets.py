@@ -1,0 +1,87 @@
+"""Each target's part of the correction, which no other target affects. k rows, p factors, T targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ted_stream.arrays import Bools, Floats
+from ted_stream.estimator.leadlag.factors import Factors
+from ted_stream.estimator.leadlag.lags import MOSTLY, Lags, delay_of_zeros, lagged_products, standardised
+from ted_stream.estimator.leadlag.spans import Spans, without_jumps
+from ted_stream.estimator.leadlag.waves import Waves, cancelling, lost_to_delay
+
+# Where a delay is known only from lags, its pattern is unsure: waves are used up to this loss.
+MOST_LOST_TO_DELAY = 0.4
+FEWEST_ROWS = 4  # that the method fits a target on
+
+
+@dataclass(frozen=True)
+class Residual:
+    """What the pilot leaves of T targets, on the n rows of the factors' band."""
+
+    rows: Floats  # (T, n), NaN where absent
+    specific: (
+        Floats  # (T,) the share of its squares that is the target's own risk, and not the correction's noise
+    )
+
+
+def target_delays(
+    spans: Spans, signal: Floats, factors: Factors, waves: Waves, lags: Lags, timed: Bools
+) -> Floats:
+    """Delays (T,) that the ticks' ages do not account for, from the fit's products with other rows' residuals.
+
+    `signal` (T, k) is the pilot's fit. A target without one is held against the sum of the factors.
+    """
+    cold = ~signal.any(axis=1)
+    if cold.any():
+        signal = np.where(cold[:, None], standardised(factors.rows).sum(axis=0), signal)
+    signal, root = standardised(signal), (spans.length > 0) / np.sqrt(spans.noise)
+    moves, explained = standardised(spans.value * root), spans.gather(signal) * root
+    together = (moves * explained).sum(axis=1)
+    slope = together / np.maximum((explained**2).sum(axis=1), 1e-300)
+    left = spans.spread((moves - slope[:, None] * explained) * root)
+    # The sum of the factors may be a fit of either sign.
+    sign = np.where(cold & (together < 0), -1.0, 1.0)
+    lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches))
+    delay, still = lags.delay(), spans.still
+    believed = ~timed & ((delay > 0) | (still > MOSTLY))
+    return np.where(believed, np.maximum(delay, delay_of_zeros(still)), delay)
+
+
+def realign(
+    spans: Spans,
+    signal: Floats,
+    lost: Floats,
+    delay: Floats,
+    factors: Factors,
+    waves: Waves,
+    negligible: float,
+) -> Residual:
+    """Move each span's residual back onto its rows, and weigh the waves so that no covariance is lost.
+
+    `lost` (T, k) is what the factors' staleness costs each target. A product of the result with a factor's rows has
+    the mean that it would have if all prices were synchronous.
+    """
+    weights = (spans.length > 0) / spans.noise
+    covered = np.maximum((weights * spans.length).sum(axis=1), 1e-300)
+    unit = (weights**2 * spans.length).sum(axis=1) / covered  # a wave's variance over what is passed of it
+    residual = without_jumps(spans.value - spans.gather(signal), spans.noise, spans.value != 0)
+    amplitudes, passed = waves.of(spans.spread(residual * weights)), waves.passed(spans, weights)
+    delayed = lost_to_delay(waves.frequency, delay[:, None])
+    usable = factors.band & waves.slowest(delayed > MOST_LOST_TO_DELAY)
+    information = passed * factors.passed * usable
+    free_rows = information.sum(axis=1, keepdims=True) / np.maximum(unit, 1e-300)[:, None]
+    free_rows = np.minimum(free_rows, np.count_nonzero(spans.value, axis=1, keepdims=True) / 2)
+    gain = cancelling(information, lost + delayed, free_rows, negligible)
+    missing = waves.share(spans.spread(np.ones(weights.shape)) < 0.5, factors.band)
+    # A target that had rows enough for an estimate keeps as many, so that its count of increments stands.
+    absent = missing > np.maximum(np.sort(missing)[:, :FEWEST_ROWS][:, -1:], 0.5)
+    count = (~absent).sum(axis=1, keepdims=True)
+    rows = waves.rows(gain * count * np.sqrt(factors.passed) * amplitudes, factors.band)
+
+    # The same weights take bounce and the factors' staleness out of the residual's variance.
+    variance = (gain * factors.passed * amplitudes**2).sum(axis=1) / np.maximum(unit, 1e-300)
+    # Within a row the factors' path is unknown, so a span that ends there keeps some of their variance.
+    variance -= (signal**2).mean(axis=1) * (weights * (spans.length - spans.resolved)).sum(axis=1) / covered
+    specific = variance * count[:, 0] / np.maximum((rows**2 * ~absent).sum(axis=1), 1e-300)
+    return Residual(np.where(absent, np.nan, rows), np.clip(specific, -1.0, 2.0))
