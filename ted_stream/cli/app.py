@@ -1,5 +1,6 @@
 """The list of commands, and how their errors reach the user."""
 
+import logging
 import os
 import signal
 import sys
@@ -11,7 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ted_stream.cli.flags import SectionedCommand
-from ted_stream.cli.terminal import printable
+from ted_stream.cli.terminal import printable, warn
 from ted_stream.errors import InputError
 from ted_stream.version import __version__
 
@@ -26,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("ted_stream").addHandler(handler := _Warnings(logging.WARNING))
     try:
         _application(arguments[0])(arguments, prog_name="ted-stream")
     except InputError as error:
@@ -34,6 +36,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         _fail("out of memory; choose fewer --factors or targets, or a longer --every")
+    finally:
+        logging.getLogger("ted_stream").removeHandler(handler)
+
+
+class _Warnings(logging.Handler):
+    """What the package logs is shown like the command's own warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
 
 
 def _application(first: str) -> typer.Typer:

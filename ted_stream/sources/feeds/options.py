@@ -31,5 +31,7 @@ class FeedOptions(OptionGroup):
     )
     periods: int | None = option(int, "N", "Exit after this many complete periods.")
     record: Location | None = option(
-        Path, "FILE", "Add the ticks to a .csv or .jsonl file, which replay can read."
+        Path,
+        "FILE",
+        "Add the ticks to a .csv or .jsonl file for replay; {date} in its name starts one each day.",
     )

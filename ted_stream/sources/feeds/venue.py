@@ -109,6 +109,22 @@ class Venue:
             yield [self.spell(each) for each in self.symbols[first : first + self.symbols_per_request]]
 
 
+class LoginVenue(Venue):
+    """A venue that sends lists of items and begins with a login. `_read_item` adds to `_replies`."""
+
+    def greet(self, since: int | None) -> list[Message]:
+        self.logging_in = True
+        return []  # the server speaks first
+
+    def read(self, message: Message) -> list[Message]:
+        self._replies: list[Message] = []
+        self._read_each(message, self._read_item)
+        return self._replies
+
+    def _read_item(self, item: Message) -> None:
+        raise NotImplementedError
+
+
 def number(value: Any) -> float:
     if isinstance(value, bool):
         raise TypeError("the price is not a number")

@@ -87,7 +87,7 @@ class Exchange(Origin):
             raise unknown_name("exchange", name, self.library.exchanges)
         self.name = name
         self._relay = None if url is None else Address(Markets, re.sub("^http", "ws", url))
-        super().__init__(name if self._relay is None else f"{name}, {self._relay.shown}")
+        super().__init__("" if self._relay is None else self._relay.shown)
 
     def censor(self, text: object) -> str:
         return super().censor(text) if self._relay is None else self._relay.censor(text)
@@ -107,6 +107,10 @@ class ExchangeDriver(Driver):
 
     _venue: Markets
     _address: Exchange
+
+    def __init__(self, venue: Markets, address: Exchange, *arguments: Any, **named: Any) -> None:
+        venue.name = f"ccxt:{address.name}"
+        super().__init__(venue, address, *arguments, **named)
 
     async def _connect(self) -> None:
         exchange = self._address.open()

@@ -1,7 +1,7 @@
 """Alpaca's market data, version 2: US stocks."""
 
 from ted_stream.sources.feeds.stamps import from_iso
-from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
+from ted_stream.sources.feeds.venue import LoginVenue, Message, ReconnectError, RefusedError, number
 from ted_stream.sources.tape import IRREGULAR_TRADES, is_irregular
 
 AMENDMENTS = "cancellations and corrections not applied"
@@ -17,7 +17,7 @@ _REFUSALS = {
 _ALREADY_AUTHENTICATED, _TOO_MANY_CONNECTIONS = 403, 406
 
 
-class Alpaca(Venue):
+class Alpaca(LoginVenue):
     name = "alpaca"
     url = "wss://stream.data.alpaca.markets/v2/iex"
     key_variables = ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY")
@@ -27,15 +27,6 @@ class Alpaca(Venue):
     @staticmethod
     def spell(symbol: str) -> str:
         return symbol.upper()
-
-    def greet(self, since: int | None) -> list[Message]:
-        self.logging_in = True
-        return []  # the server speaks first
-
-    def read(self, message: Message) -> list[Message]:
-        self._replies: list[Message] = []
-        self._read_each(message, self._read_item)
-        return self._replies
 
     def _read_item(self, item: Message) -> None:
         kind = item["T"]

@@ -1,13 +1,13 @@
 """Massive, formerly Polygon: US stocks."""
 
 from ted_stream.sources.feeds.stamps import from_epoch
-from ted_stream.sources.feeds.venue import Message, ReconnectError, RefusedError, Venue, number
+from ted_stream.sources.feeds.venue import LoginVenue, Message, ReconnectError, RefusedError, number
 from ted_stream.sources.tape import IRREGULAR_MASSIVE_CONDITIONS, IRREGULAR_TRADES
 
 _EVICTED_SECONDS = 30.0  # coming straight back would evict the other program, which would do the same
 
 
-class Massive(Venue):
+class Massive(LoginVenue):
     name = "massive"
     url = "wss://socket.massive.com/stocks"
     key_variables = ("MASSIVE_API_KEY",)
@@ -18,15 +18,6 @@ class Massive(Venue):
     def spell(symbol: str) -> str:
         """A small letter among capitals has a meaning: BACpB is a preferred share."""
         return symbol.upper() if symbol.islower() or symbol.istitle() else symbol
-
-    def greet(self, since: int | None) -> list[Message]:
-        self.logging_in = True
-        return []  # the server speaks first
-
-    def read(self, message: Message) -> list[Message]:
-        self._replies: list[Message] = []
-        self._read_each(message, self._read_item)
-        return self._replies
 
     def _read_item(self, item: Message) -> None:
         kind = item["ev"]
