@@ -52,6 +52,8 @@ class PeriodReport:
     complete, provisional, repeated
         Whether the data covered the period; whether it stays open in the saved state, to be reported again;
         whether a complete, provisional report has already said the same.
+    lost
+        The share of its trading time without data, once it has reached its end. Over half makes it incomplete.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class PeriodReport:
     estimates: Mapping[Any, Estimate]
     provisional: bool = False
     repeated: bool = False
+    lost: float = field(default=0.0, kw_only=True)
     gross_value: Floats = field(default_factory=_unmeasured)
     jump_share: Floats = field(default_factory=_unmeasured)
     overnight_share: Floats = field(default_factory=_unmeasured)
@@ -115,6 +118,7 @@ def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -
         start=local(period.start),
         end=local(period.end),
         complete=period.complete,
+        lost=period.lost,
         factors=settings.factors,
         targets=settings.targets,
         rows=closed.stop - closed.start,
@@ -124,6 +128,11 @@ def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -
         warnings={str(each.target): each.warnings for each in estimates if each.warnings},
         **arrays,
     )
+
+
+def reached_end(report: PeriodReport) -> bool:
+    """Whether the period ran to its end, with all of its data or not."""
+    return report.complete or report.lost > 0
 
 
 def is_repeat(event: Event) -> bool:

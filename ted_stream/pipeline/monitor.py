@@ -13,7 +13,7 @@ from ted_stream.market.increments import Notice
 from ted_stream.market.periods import Step
 from ted_stream.market.sampler import Samples
 from ted_stream.pipeline.backend import Backend, LocalBackend
-from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.events import Event, PeriodReport, reached_end
 from ted_stream.pipeline.settings import Settings
 
 BackendFactory = Callable[[Settings, State | None], Backend]
@@ -167,7 +167,7 @@ class Monitor:
         for event in twin._events(steps + twin.timeline.periods.finish(), []):
             if isinstance(event, PeriodReport):
                 self._tell([replace(event, provisional=True)])
-                if event.complete:
+                if reached_end(event):
                     self._previewed = [event.index, event.rows]
             elif isinstance(event, WindowClosed):
                 for observer in self._observers.values():

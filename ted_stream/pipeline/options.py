@@ -41,6 +41,13 @@ class SamplingOptions(OptionGroup):
     )
     stale: Any = option(str, "DURATION", "How long a silent symbol's last price stands.")
     window: int | None = option(int, "N", "Increments in a window. Default: the square root of a period's.")
+    update_symbols: bool = option(
+        bool,
+        None,
+        "Let a state gain and lose symbols, to match those named.",
+        default=False,
+        section="Running",
+    )
     zone: str | None = option(None, None, "The zone of the periods, if not that of the stamps.")
 
 

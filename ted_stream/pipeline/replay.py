@@ -1,7 +1,7 @@
 """Historical prices through the pipeline that a live run uses."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -74,8 +74,8 @@ def run_replay(
         _backend(cluster, settings) as maker,
         Runner(settings, observers, state, bars=source.bars, warn=warn, backend=maker) as run,
     ):
-        latest = NEVER
-        for ticks in levelled(_batches(source, run.settings, progress), source, run):
+        latest, former = NEVER, set(run.settings.members) - set(settings.symbols)
+        for ticks in levelled(_batches(source, run.settings, progress, former), source, run):
             run.push(ticks)
             latest = int(ticks.time[-1])
         if run.resumed is not None and latest <= run.resumed:
@@ -147,12 +147,22 @@ def _backend(cluster: Any, settings: Settings) -> Iterator[BackendFactory]:
         yield partial(ClusterBackend, client)
 
 
-def _batches(source: TickSource, settings: Settings, progress: Progress | None) -> Iterator[TickBatch]:
+def _numbered(source: TickSource, settings: Settings, former: Set[str]) -> Iterator[TickBatch]:
+    """The ticks by `settings.symbols`. The `former` members of a state's baskets need not be in the files."""
+    read = {name: place for place, name in enumerate(settings.symbols) if name not in former}
+    places = np.array(list(read.values()), np.int32)
+    for ticks in source.batches(list(read)):
+        yield replace(ticks, symbol=places[ticks.symbol]) if former else ticks
+
+
+def _batches(
+    source: TickSource, settings: Settings, progress: Progress | None, former: Set[str] = frozenset()
+) -> Iterator[TickBatch]:
     if progress is None:
-        yield from source.batches(settings.symbols)
+        yield from _numbered(source, settings, former)
         return
     done = 0.0
-    for ticks in source.batches(settings.symbols):
+    for ticks in _numbered(source, settings, former):
         # A small file comes as one batch, which may take a minute to estimate from.
         size = math.ceil(len(ticks) / max(_PROGRESS_STEPS * (source.fraction - done), 1))
         for first in range(0, len(ticks), size):

@@ -15,9 +15,10 @@ from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.monitor import BackendFactory, Monitor, Observer
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
-from ted_stream.pipeline.state.holdings import HoldingsKeeper
+from ted_stream.pipeline.state.holdings import FILE_NAME, HoldingsKeeper, fill_with_past
 from ted_stream.pipeline.state.journal import Journal
 from ted_stream.pipeline.state.rewind import first_leap
+from ted_stream.pipeline.state.symbols import with_symbols
 from ted_stream.storage.files import Location
 from ted_stream.storage.keys import expect_keys
 
@@ -55,6 +56,9 @@ class Runner:
         self._final_counts: dict[str, int] | None = None
         with ExitStack() as stack:
             saved = None if state is None else self._open(state, settings, stack, warn)
+            if saved and (changes := settings.symbol_changes(Settings.from_state(saved["settings"]))):
+                saved = self._change_symbols(saved, settings, observers, backend)
+                warn(f"the state's symbols are updated: {'; '.join(changes).replace(' would ', ' ')}")
             self.settings = (
                 settings if saved is None else settings.carrying_on(Settings.from_state(saved["settings"]))
             )
@@ -179,15 +183,40 @@ class Runner:
             raise InputError(f"{folder} does not hold the state of a replay or a live run")
         estimator = ["backfill"] if "backfill" in saved else ["stream", "discontinuities", "levels"]
         expect_keys(saved, "the run", *estimator, *_CHECKPOINT_KEYS)
-        differences = settings.differences(Settings.from_state(saved["settings"]))
+        before = Settings.from_state(saved["settings"])
+        differences = settings.differences(before)
         if differences and max(saved["timeline"]["until"], self._journal.until) == NEVER:
             return None  # the earlier run never saw a tick
         if differences:
+            refused = not settings.update_symbols and settings.symbol_changes(before)
+            flag = "--update-symbols to let the symbols change, " if refused else ""
             raise InputError(
                 f"the state in {folder} was made with different settings: {'; '.join(differences)}. "
-                "Use those settings, or another --state"
+                f"Use those settings, {flag}or another --state"
             )
         return saved
+
+    def _change_symbols(
+        self, saved: State, settings: Settings, observers: Mapping[str, Observer], backend: BackendFactory
+    ) -> State:
+        """Work off the journal under the old symbols, and leave nothing in the folder that needs them."""
+        assert self._checkpoints is not None and self._journal is not None
+        if self._journal.until > saved["timeline"]["until"]:
+            before = Settings.from_state(saved["settings"])
+            if before.baskets:
+                fill_with_past(before, self._checkpoints.folder / FILE_NAME)
+            self.settings = before
+            self.monitor = Monitor(self.settings, saved, backend)
+            for name, observer in observers.items():
+                if type(observer).state is Observer.state:  # one without a state can be attached twice
+                    self.monitor.subscribe(name, observer)
+            self._recover()
+            saved = self.monitor.state() | {"sampler": saved["sampler"]}
+        changed = with_symbols(saved, settings)
+        self._checkpoints.set_aside(saved, "before-update")
+        self._checkpoints.replace_both(changed)
+        self._journal.trim(changed["timeline"]["until"])
+        return changed
 
     def _recover(self) -> None:
         if self._journal is not None:

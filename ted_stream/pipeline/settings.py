@@ -32,6 +32,7 @@ class Settings:
     window: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # further arguments of Stream
     any_zone: bool = False  # a feed has no zone of its own, so without --tz it takes a saved state's
+    update_symbols: bool = False  # a saved state is to take these symbols
     baskets: Baskets = field(default_factory=Baskets, compare=False)  # those among the factors and targets
     members: tuple[str, ...] = ()  # symbols that are read only for the baskets
     holdings: HoldingsSource | None = field(default=None, compare=False)
@@ -53,6 +54,7 @@ class Settings:
         stale: Duration | None = None,
         method: str = MethodOptions.method,
         window: int | None = None,
+        update_symbols: bool = False,
         **options: Any,
     ) -> "Settings":
         """Check settings as users give them. `known` lists the source's symbols, if it can."""
@@ -71,7 +73,15 @@ class Settings:
             options["truncation"] = "running" if options["truncation"] else None
         if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
             raise InputError(f"a period has {sampling.period} increments and a window needs {window}")
-        settings = cls(*chosen, sampling, method, window, options, any_zone=known is None and zone is None)
+        settings = cls(
+            *chosen,
+            sampling,
+            method,
+            window,
+            options,
+            any_zone=known is None and zone is None,
+            update_symbols=update_symbols,
+        )
         return settings if source is None else settings._holding(source, known)
 
     @property
@@ -81,8 +91,8 @@ class Settings:
     def timeline(self) -> Timeline:
         return Timeline(self.sampling, self.factors, self.targets, self.baskets, self.symbols)
 
-    def differences(self, saved: "Settings") -> list[str]:
-        """How these settings differ from saved ones, in words. The order of symbols does not count."""
+    def symbol_changes(self, saved: "Settings") -> list[str]:
+        """How the symbols differ from saved ones, in words. Their order does not count."""
         found = []
         for role, now, then in (
             ("factors", self.factors, saved.factors),
@@ -98,6 +108,11 @@ class Settings:
             if now_unit != then_unit:
                 kinds = (f"a basket by {unit}" if unit else "a symbol" for unit in (then_unit, now_unit))
                 found.append(f"{name} was {' and is now '.join(kinds)}")
+        return found
+
+    def differences(self, saved: "Settings") -> list[str]:
+        """How these settings differ from saved ones in what may not change, in words."""
+        found = [] if self.update_symbols else self.symbol_changes(saved)
         given, before = self._describe(), saved._describe()
         for flag in given | before:
             new, old = ("not set" if each.get(flag) is None else each[flag] for each in (given, before))

@@ -10,7 +10,7 @@ from ted_stream.market.durations import format_duration
 from ted_stream.market.increments import INCREMENT_COUNTS
 from ted_stream.market.sampler import TICK_COUNTS
 from ted_stream.market.timeline import Timeline
-from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.events import Event, PeriodReport, reached_end
 from ted_stream.pipeline.monitor import Observer
 from ted_stream.pipeline.settings import Settings, listed
 
@@ -26,13 +26,14 @@ class PeriodCounts(Observer):
     periods_only = True
 
     def __init__(self) -> None:
-        self.periods = self.ready = self.longest = 0
+        self.periods = self.ready = self.longest = self.sparse = 0
         self.warnings: dict[str, tuple[str, ...]] = {}  # each target's latest
 
     def notify(self, event: Event) -> None:
         if isinstance(event, PeriodReport):
             self.periods += 1
             self.ready += bool(event.increments.any())
+            self.sparse += reached_end(event) and not event.complete
             self.longest = max(self.longest, event.rows)
             self.warnings |= event.warnings
 
@@ -87,6 +88,11 @@ class Summary:
             )
         elif counts[_IDLE] > counts[_ROWS]:
             found.append("targets and factors seldom trade at the same time; check their zones")
+        if sparse := self.period_counts.sparse:
+            found.append(
+                f"{sparse:,} of {self.period_counts.periods:,} periods lack over half of their data, "
+                "and are marked as incomplete"
+            )
         if self.period_counts.ready < self.period_counts.periods:
             empty = self.period_counts.periods - self.period_counts.ready
             found.append(

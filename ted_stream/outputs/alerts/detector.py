@@ -15,11 +15,13 @@ from ted_stream.estimator.stream import Stream
 from ted_stream.outputs.alerts.alert import MARKET, Alert, Finding
 from ted_stream.outputs.alerts.hedges import Hedges
 from ted_stream.outputs.alerts.levels import Levels
-from ted_stream.outputs.alerts.limits import Limits
+from ted_stream.outputs.alerts.limits import Limits, applies
 from ted_stream.outputs.alerts.shifts import Shifts
 from ted_stream.outputs.alerts.shown import Shown
+from ted_stream.storage.axes import DETECTOR
 from ted_stream.storage.keys import expect_keys
 from ted_stream.storage.migrations import migrate_part, with_format
+from ted_stream.storage.reindex import Change, Symbols, reindex
 
 FALSE_ALARMS, MIN_SHIFT = 0.05, 0.1
 SPOT_WINDOWS = 4
@@ -32,7 +34,7 @@ class Detector:
     Parameters
     ----------
     stream
-        The stream whose events it will be given, each once and in order.
+        The stream whose events it will be given, each once and in order. It may gain and lose symbols.
     false_alarms
         The most false shifts and entries to expect for a target in a period, over all its factors.
     min_shift
@@ -70,21 +72,21 @@ class Detector:
     ) -> None:
         check_rules(false_alarms, min_shift, min_r2)
         self._stream, self._zone = stream, zone
-        self._factors = (*stream.factors, MARKET)
-        self._levels = Levels((len(stream.targets), len(stream.factors)))
-        self._shifts = Shifts(self._levels, false_alarms, min_shift)
-        self._limits = Limits([limits] if isinstance(limits, str) else limits, stream.factors, stream.targets)
-        self._hedges = Hedges(len(stream.targets), min_r2)
+        self._rules = false_alarms, min_shift, min_r2
+        self._written_limits = [limits] if isinstance(limits, str) else list(limits)
         self._window = -1
+        self._begin()
 
     @property
     def breaches(self) -> list[tuple[Hashable, Hashable]]:
         """The target and the factor of each beta that is beyond its limit now."""
+        self._follow()
         return [(self._stream.targets[row], self._factors[column]) for row, column in self._limits.breaches()]
 
     @property
     def bounds(self) -> dict[tuple[Hashable, Hashable], tuple[float, float]]:
         """The lower and upper limit of each beta that has one, by target and factor. An open side is infinite."""
+        self._follow()
         targets = self._stream.targets
         return {(targets[row], self._factors[column]): pair for (row, column), pair in self._limits.bounds()}
 
@@ -96,6 +98,7 @@ class Detector:
         events
             What `Stream.update` returned. The class has an example.
         """
+        self._follow()
         alerts = []
         for window in events:
             if isinstance(window, WindowClosed) and window.index > self._window:
@@ -111,6 +114,10 @@ class Detector:
         >>> detector = ts.Detector(ts.Stream(["a"], ["y"], period=100))
         >>> detector.restore(detector.state())
         """
+        self._follow()
+        return self._state()
+
+    def _state(self) -> State:
         state = {
             "levels": self._levels.state(),
             "shifts": self._shifts.state(),
@@ -122,6 +129,7 @@ class Detector:
 
     def restore(self, state: State) -> None:
         """Carry on from `state` (see the example there), which may be of an earlier release."""
+        self._follow()
         state = migrate_part(state, "detector")
         expect_keys(state, "the detector", "levels", "shifts", "limits", "hedges", "window")
         self._levels.restore(state["levels"])
@@ -129,6 +137,23 @@ class Detector:
         self._limits.restore(state["limits"])
         self._hedges.restore(state["hedges"])
         self._window = state["window"]
+
+    def _begin(self) -> None:
+        (false_alarms, min_shift, min_r2), stream = self._rules, self._stream
+        self._symbols, self._factors = Symbols(stream.factors, stream.targets), (*stream.factors, MARKET)
+        self._levels = Levels((len(stream.targets), len(stream.factors)))
+        self._shifts = Shifts(self._levels, false_alarms, min_shift)
+        self._limits = Limits(self._written_limits, stream.factors, stream.targets)
+        self._hedges = Hedges(len(stream.targets), min_r2)
+
+    def _follow(self) -> None:
+        """Catch up with `Stream.add` and `Stream.drop`. The limits on a dropped symbol go with it."""
+        now = Symbols(self._stream.factors, self._stream.targets)
+        if now != self._symbols:
+            state = reindex(self._state(), DETECTOR, Change(self._symbols, now))
+            self._written_limits = [each for each in self._written_limits if applies(each, *now[:2])]
+            self._begin()
+            self.restore(state)
 
     def _test(self, window: WindowClosed) -> list[Finding]:
         if window.beta.shape != self._levels.seen.shape:

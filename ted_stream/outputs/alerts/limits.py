@@ -92,6 +92,15 @@ class Limits:
         self._crossed = np.where((crossed == self._low) | (crossed == self._high), crossed, np.nan)
 
 
+def applies(limit: str, factors: Sequence[Hashable], targets: Sequence[Hashable]) -> bool:
+    """Whether the symbols that a limit names are among these."""
+    try:
+        _cells(parse_limit(limit)[0], [str(each) for each in targets], [str(each) for each in factors])
+    except InputError:
+        return False
+    return True
+
+
 def _cells(names: str, targets: list[str], factors: list[str]) -> tuple[int | slice, int | slice]:
     """Symbols may hold colons themselves, so each colon is tried."""
     splits = [(names[:at].strip(), names[at + 1 :].strip()) for at, mark in enumerate(names) if mark == ":"]

@@ -44,7 +44,7 @@ class Recording:
             with each.open("rb") as file:
                 self._check(file)
 
-    def open(self, symbols: Sequence[str], hours: Hours = Hours("UTC")) -> None:  # noqa: B008
+    def open(self, symbols: Sequence[str], hours: Hours) -> None:
         """Begin, with the names of the ticks' symbols. A line that a crash cut short is removed."""
         self._hours, self._columns = hours, {name: column for column, name in enumerate(symbols)}
         self._cells = [orjson.dumps(name).decode() if self._json else _csv_cell(name) for name in symbols]
@@ -92,9 +92,6 @@ class Recording:
             if DATE in self.path.name and kept == len(self._header):
                 path.unlink()
         return ", ".join(names)
-
-    def close(self) -> None:
-        """Nothing stays open."""
 
     def _file_of(self, day: date) -> Path:
         return self.path.with_name(self.path.name.replace(DATE, day.isoformat()))

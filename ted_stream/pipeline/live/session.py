@@ -5,7 +5,6 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -16,7 +15,7 @@ from ted_stream.arrays import State
 from ted_stream.errors import InputError, Warn, log_warning, unknown_name
 from ted_stream.market.durations import SECOND, parse_duration
 from ted_stream.market.hours import ONE_DAY, Hours, find_calendar
-from ted_stream.pipeline.events import Event, PeriodReport
+from ted_stream.pipeline.events import Event, PeriodReport, reached_end
 from ted_stream.pipeline.live.recording import Recording
 from ted_stream.pipeline.live.workers import LiveWorkers
 from ted_stream.pipeline.monitor import Monitor, Observer, beside
@@ -121,15 +120,17 @@ class LiveSession:
     ) -> Summary:
         period_counts, goal = PeriodCounts(), self._goal
         observers = beside(observers, {"tally": period_counts, "goal": goal})
-        with Runner(self.settings, observers, self._state, warn=warn) as run, ExitStack() as stack:
+        with Runner(self.settings, observers, self._state, warn=warn) as run:
             self.settings = run.settings  # as saved: the order of the symbols, and perhaps the zone
             if goal.saved_goal != goal.periods:
                 run.checkpoint()  # so that the periods in the journal are known to count for this goal
             if self._recording is not None:
-                self._recording.open(run.settings.symbols)
-                stack.callback(self._recording.close)
+                self._recording.open(run.settings.symbols, run.settings.sampling.hours)
             wanted = None if goal.periods is None else lambda: goal.wanted
-            workers = LiveWorkers(run, self._lateness, health, warn, self._recording, wanted)
+            is_open, silence = partial(_is_open, self._calendar), self._timeouts.silence
+            workers = LiveWorkers(
+                run, self._lateness, health, warn, self._recording, wanted, is_open, silence
+            )
             if workers.since is not None:
                 moment = run.settings.sampling.hours.local(workers.since).isoformat()
                 done = (
@@ -186,7 +187,7 @@ class _Goal(Observer):
         self._monitor = monitor
 
     def notify(self, event: Event) -> None:
-        if isinstance(event, PeriodReport) and event.complete and not event.repeated:
+        if isinstance(event, PeriodReport) and reached_end(event) and not event.repeated:
             self.count += self.saved_goal == self.periods or not self._monitor.recovering
 
     def state(self) -> State:

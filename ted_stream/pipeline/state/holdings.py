@@ -19,6 +19,14 @@ from ted_stream.storage.migrations import step
 FILE_NAME = "holdings.jsonl"
 
 
+def fill_with_past(settings: Settings, path: Path) -> None:
+    """Give `settings.baskets` the holdings that a state folder's file has for them."""
+    past = HoldingsSource(path, settings.baskets.units)
+    known = {*settings.symbols, *past.symbols}  # it may have held symbols that are no longer read
+    kept = [name for name in past.names if name in settings.baskets]
+    settings.baskets.by_name = {**settings.baskets.by_name, **past.baskets(kept, "UTC", known).by_name}
+
+
 class HoldingsKeeper:
     """Fills `settings.baskets`: as the folder has them up to `until`, and as they are now given from then on.
 
@@ -31,13 +39,7 @@ class HoldingsKeeper:
         if not settings.baskets or self._path is None:
             return
         if until != NEVER and self._path.exists():
-            past = HoldingsSource(self._path, settings.baskets.units)
-            known = {*settings.symbols, *past.symbols}  # it may have held symbols that are no longer read
-            kept = [name for name in past.names if name in settings.baskets]
-            settings.baskets.by_name = {
-                **settings.baskets.by_name,
-                **past.baskets(kept, "UTC", known).by_name,
-            }
+            fill_with_past(settings, self._path)
         elif until != NEVER:
             warn(f"{self._path} is missing, so the holdings now given stand for the earlier ones too")
         settings.baskets.continue_with(self._given(), until)
