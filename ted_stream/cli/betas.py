@@ -67,7 +67,7 @@ class BetaPrinter(Observer):
 
     def _describe(self, report: PeriodReport) -> Iterator[str]:
         remark = "" if report.complete else ", incomplete"
-        if (lost := getattr(report, "lost", 0.0)) >= _MUCH_LOST:
+        if (lost := report.lost) >= _MUCH_LOST:
             remark += f"{':' if remark else ','} {lost:.0%} of its data is missing"
         yield f"{_span(report.start, report.end)}: {report.rows:,} increments{remark}"
         for row, target in enumerate(report.targets):

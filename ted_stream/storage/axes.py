@@ -58,6 +58,12 @@ def _held(held: Any, change: Change) -> Any:
     return np.where(ready[:, None], change.apply(held, "tf", 0), nan)
 
 
+def _realigned(arrays: list[Any] | None, change: Change) -> list[Any] | None:
+    return arrays and [
+        change.apply(each, axes, 0) for each, axes in zip(arrays, ("t", "t", "t-"), strict=True)
+    ]
+
+
 def _remaining(names: list[Hashable], change: Change) -> list[Hashable]:
     return [name for name in names if name not in change.gone]
 
@@ -85,6 +91,10 @@ _POOLED: Table = {
     "hedge.lasso.square": "t",
     "hedge.lasso.rows": "t",
     "lifetimes.*": "f",
+    "lead_lag.opened": ("s", nan),
+    "lead_lag.factor_lags.*": "",
+    "lead_lag.target_lags.together": "t",
+    "lead_lag.target_lags.apart": "t--",
     "pilot": "tf",
     "residuals.*": "t",
 }
@@ -94,6 +104,9 @@ STREAM: Table = {
     "settings": _settings,
     "progress.x": ("-f", nan),
     "progress.y": ("-t", nan),
+    "progress.timing.ages": ("-s", nan),
+    "progress.timing.late": ("-s", nan),
+    "progress.timing.steps": "",
     "progress.hedge_error": "t",
     "progress.variation": "t",
     "windows.beta": ("tf", nan),
@@ -108,6 +121,7 @@ STREAM: Table = {
     "kept.used": "t-",
     "kept.scale": "",
     "kept.overlap": ("t", 1),
+    "kept.realigned": _realigned,
     "market": _market,
     "current_since": lambda rows, change: change.apply(np.array(rows), "t", 0).tolist(),
     **_under("method", _POOLED),

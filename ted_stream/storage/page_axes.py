@@ -15,8 +15,6 @@ _BY_WINDOW = {"increments": "increment_rows", "held": "held_rows", "market": "ma
 
 
 def changed_page(page: State, change: Change) -> State:
-    if "held_rows" not in page:
-        return {}
     expect_keys(page, "the dashboard", "windows", "periods", "seen", *_BY_WINDOW.values())
     windows, count = dict(page["windows"]), len(page["increment_rows"])
     expect_keys(

@@ -169,7 +169,7 @@ class History:
                 significant,
                 market,
                 discontinuities,
-                getattr(report, "lost", 0.0),
+                report.lost,
             )
         )
 

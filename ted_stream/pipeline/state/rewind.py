@@ -10,6 +10,7 @@ from ted_stream.estimator.stream import Stream
 from ted_stream.market.durations import LONGEST_CLOSURE, MINUTE, NEVER
 from ted_stream.market.sampler import Samples
 from ted_stream.market.sampling import Sampling
+from ted_stream.pipeline.discontinuities import Discontinuities
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
 from ted_stream.pipeline.state.journal import Journal
@@ -76,6 +77,10 @@ def _with_clock_at(state: State, time: int) -> State:
         stream = Stream.from_state(state["stream"])
         stream.end_period(complete=False)
         state["stream"], periods["period"] = stream.state(), None
+        periods["coverage"] = [0, 0]
+        state["discontinuities"] = Discontinuities(
+            len(stream.factors), len(stream.targets), sampling.daily
+        ).state()
     for stamped in (state["stream"]["progress"], *state["stream"]["windows"]):
         stamped["time"] = stamped["time"] and min(stamped["time"], time)
     pages = find_parts(state, "dashboard")  # their charts need times that rise

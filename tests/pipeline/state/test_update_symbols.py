@@ -29,6 +29,9 @@ def market():
     y = 1.5 * x[:, [5]] - x[:, [7]] + rng.normal(0, 3e-4, (len(TIMES), 19))
     prices = pd.DataFrame(100 * np.exp(np.hstack([x, y]).cumsum(0)), TIMES, FACTORS + TARGETS)
     prices.iloc[STOP - 2 :, 3] /= 2
+    prices["T9"] = (
+        prices["T9"].where(rng.random(len(TIMES)) < 0.4).ffill()
+    )  # thin, for the lead-lag correction
     return prices
 
 
@@ -42,7 +45,11 @@ def replay(folder, symbols, rows=slice(None), **options):
 
 def everything(folder):
     """Every feature that keeps a state. Add yours here."""
-    return {"report": folder / "r.html", "limits": ["*:F5=..1", "*:*=-0.5.."], "risk": folder / "risk.csv"}
+    return {
+        "report": folder / "r.html",
+        "limits": ["*:*=-0.5..", "*:F5=..1", "*:@market=..0"],
+        "series": folder / "series.csv",
+    }
 
 
 def leaves(value, path=""):
@@ -68,6 +75,7 @@ def test_no_array_or_list_of_a_state_keeps_the_old_symbols(tmp_path, method):
     replay(tmp_path, BEFORE, slice(STOP), method=method, **everything(tmp_path))
     saved = read_state(tmp_path / "state/checkpoint.zip")
     assert saved["timeline"]["breaks"]["cases"] and len(saved["stream"]["progress"]["x"])
+    assert method == "paper" or saved["stream"]["kept"][-1]["realigned"]
     changed = with_symbols(saved, settings(AFTER))
     left = {path for path, shape in leaves(changed) if {29, 13, 42} & set(shape) and "recent" not in path}
     assert not left, "give these a rule in ted_stream/storage/axes.py"
@@ -147,7 +155,7 @@ def test_a_basket_may_come_and_gain_members_after_a_crash(tmp_path):
         raise KeyboardInterrupt
     table = replay(tmp_path, (factors, ["BOOK"]), baskets=book("T0", "T2"), update_symbols=True)
     assert table["beta"].tolist() == pytest.approx([1.5, -1] * 3, abs=0.06)
-    assert table["increments"].tolist()[::2] == [156, 116, 156]  # T0, and BOOK from its 40th row on
+    assert table["increments"].tolist()[::2] == [156, 116, 155]  # a new member has no first return
 
 
 def test_a_backfill_takes_other_symbols_too(tmp_path):
