@@ -9,8 +9,8 @@ import pytest
 import ted_stream as ts
 
 RANDOM = np.random.default_rng(0)
-X = pd.DataFrame(RANDOM.normal(0, 0.01, (400, 3)), columns=["MKT", "F2", "F3"])
-Y = 1.5 * X.MKT.to_numpy() + RANDOM.normal(0, 0.002, 400)
+X = pd.DataFrame(RANDOM.normal(0, 0.01, (100, 3)), columns=["MKT", "F2", "F3"])
+Y = 1.5 * X.MKT.to_numpy() + RANDOM.normal(0, 0.001, 100)
 
 
 class ArrowStream:

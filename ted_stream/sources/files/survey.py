@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.market.durations import MINUTE, SECOND
+from ted_stream.market.durations import DAY, MINUTE, MONTH, SECOND
 from ted_stream.market.ticks import TickBatch
 from ted_stream.sources.files.source import TickSource
 
@@ -65,6 +65,8 @@ def survey(source: TickSource) -> Survey:
         stale = empty / (empty + filled)
     best = _suitable(stale, busy_counts, filled, step)
     every = None if best is None else int(_INTERVALS[best])
+    if every is None and step >= 6 * DAY:
+        every = 7 * DAY if step < 27 * DAY else round(step / MONTH) * MONTH
     stale = np.full(count, np.nan) if best is None else stale[:, best]
     return Survey(counts, first, last, last_price, stale, every, gap_length, gaps, longest, non_positive)
 

@@ -47,6 +47,11 @@ LONG = {
         "symbol,timestamp,date,close",
         "{symbol},2025-03-21 10:11,{end:%F},{close}",
     ),
+    "a column for each part of the date": (
+        DAYS,
+        "sym,year,month,day,price",
+        "{symbol},{end:%Y,%m,%d},{close}",
+    ),
     "a row a field": (
         DAYS,
         "date,ticker,field,value",
@@ -115,6 +120,8 @@ ALONE = {
     "a price and a size in dutch": (DAYS, "Datum,Slotkoers,Omzet", "{end:%F},{close},{turnover}"),
     "a price and its change": (DAYS, "Datum,Slot,Verschil", "{end:%F},{close},{change}"),
     "a price among unknown fields": (MINUTES, "Время,Цена,Откр.,Макс.,Мин.", "{start},{close},{open},{high},{low}"),
+    "a cell more than names": (DAYS, "Date,Open,High,Low,Close,Turnover", "{end:%F}," + OHLC + ",5,{open}"),
+    "taiwan's years": (DAYS, "日期,close", lambda r: f"{r.end.year - 1911}/{r.end:%m/%d},{r.close}"),
     "alpha vantage": (DAYS, "date,1. open,2. high,3. low,4. close", "{end:%F}," + OHLC),
     "nav": (DAYS, "Date,NAV", "{end:%F},{close}"),
     "new york's midnight": (DAYS, "Date,Open,Close", lambda r: f"{bell(r, 0, 'US/Eastern')},{r.open},{r.close}"),
@@ -184,6 +191,7 @@ def test_a_note_names_the_price_and_what_was_passed_over(tmp_path):
             "{end:%F},{symbol},9h{code}m{volume},{close}",
             "in time as a time.*--time-format",
         ),
+        ("Date,Serie,Freq,OBS", "{end:%F},{symbol},D,{close}", "perhaps Serie"),
         ("Date,Firm,Slot", "{end:%F},{code},{close}", "--symbol-column"),
     ],
 )
@@ -390,3 +398,11 @@ def test_a_better_name_never_joins_two_symbols(tmp_path):
     for name in ("FUND_1", "FUND_2", "NYSE_X, 1", "LSE_X, 1"):
         save(tmp_path, f"{name}.csv", "time,open,high,low,close", lines(MINUTES, "{start}," + OHLC, ["TGT"]))
     assert len(read(tmp_path).symbols) == 4
+
+
+def test_rebased_prices_that_keep_their_order_are_no_bars():
+    random = np.random.default_rng(0)
+    drift = np.sin(np.arange(len(DAYS)) / 9)[:, None] * [0, 0.008, -0.006, 0] + [0.01, 0, 0, -0.01]
+    levels = DAYS[["TGT"]].to_numpy() * np.exp(drift + random.normal(0, 2e-4, drift.shape))
+    table = pd.DataFrame(levels, DAYS.index, ["growth", "blend", "quality", "income"])
+    assert_reads_as(table, table)

@@ -32,6 +32,7 @@ _NAME = "(?P<name>" + "|".join(f"{month[:3]}(?:{month[3:]}|T)?" for month in _MO
 _DATES = (
     r"(?P<Y>9999)[-/.](?P<m>99?)[-/.](?P<d>99?)",
     r"(?P<Y>9999)(?P<m>99)(?P<d>99)",
+    r"(?P<Y>999)/(?P<m>99)/(?P<d>99)",  # Taiwan counts its years from 1912
     r"(?P<a>99?)(?P<mark>[-/.])(?P<b>99?)[-/.](?P<Y>9999|99)(?!9)",
     rf"(?P<d>99?)\.?[-/ ]?{_NAME}[-/, ]*(?P<Y>9999|99)(?!9)",
     rf"{_NAME}[- ](?P<d>99?)[-, ]+(?P<Y>9999)",
@@ -244,6 +245,7 @@ def _from_fields(digits: Digits, match: re.Match[str], day_first: bool) -> tuple
     year = read("Y")
     if len(match["Y"]) == 2:
         year += np.where(year < 69, 2000, 1900)
+    year += 1911 * (len(match["Y"]) == 3)
     if "a" in groups:
         day, month = (read("a"), read("b")) if day_first else (read("b"), read("a"))
     elif "name" in groups:

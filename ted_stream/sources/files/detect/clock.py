@@ -40,6 +40,7 @@ class Clock:
     since_midnight: int | None = None  # nanoseconds in the unit of times of day that are counts
     padded: int = 0  # the digits of times of day such as HHMMSS, which may lack leading zeros
     spans: bool = False  # times of day start with "0 days"
+    parts: tuple[int, ...] = ()  # the columns of the year, the month and so on, where each has its own
     months: bool = False  # stamps are months such as 202403
     near_zero: bool = False  # the stamps start at 0, as simulated ones may, so January 1970 is no fault
     proven: bool = False  # the table's own dates show whether the day comes first
@@ -47,7 +48,7 @@ class Clock:
 
     @property
     def columns(self) -> list[int]:
-        return [self.time] if self.date is None else [self.date, self.time]
+        return list(self.parts) or ([self.time] if self.date is None else [self.date, self.time])
 
     @property
     def types(self) -> dict[int, Any]:
@@ -85,6 +86,11 @@ class Clock:
 
     def _parse(self, rows: Rows) -> Stamps:
         times = rows.columns[self.time]
+        if self.parts:
+            times = pc.utf8_trim_whitespace(as_text(times))
+            for mark, index in zip("-- ::", self.parts[1:], strict=False):
+                part = pc.utf8_lpad(pc.utf8_trim_whitespace(as_text(rows.columns[index])), 2, "0")
+                times = pc.binary_join_element_wise(times, part, mark)
         if self.months:
             times = pc.replace_substring_regex(as_text(times), r"^ *(\d{4})(\d\d)(?:\.0)? *$", r"\1-\2")
         if self.date is None and self.day is None:

@@ -137,7 +137,7 @@ class Sample:
             inner = [
                 index
                 for index, place in places.items()
-                if len(place) and np.mean((place >= 0) & (place <= 1)) >= 0.95 and place.std() > 0.15
+                if len(place) and np.mean((place >= 0) & (place <= 1)) >= 0.95 and _roams(place)
             ]
             if inner and _usual(width) < 8 * _usual(self.steps(inner[0])):
                 found.append((len(inner) < 2, _usual(width), inner, high, low))
@@ -150,6 +150,11 @@ class Sample:
                 np.mean((self.steps(inner[0], high) >= 0) & (self.steps(inner[0], low) <= 0)) > 0.6
             )
         return min(permutations(inner, 2), key=lambda pair: np.nanmean(np.abs(self.steps(*pair))))[0], True
+
+
+def _roams(place: Floats) -> bool:
+    """Whether a price's place between a low and a high is new in each row. That of a third instrument drifts."""
+    return bool(place.std() > 0.15 and np.mean(np.diff(place) ** 2) > place.var())
 
 
 def _known(values: Floats) -> Floats:

@@ -179,7 +179,7 @@ def _layout(sample: Sample, free: list[int], options: ReadOptions, read_log: Rea
     layout = layout or wide_layout(sample, free, options, read_log)
     if not layout.wide:
         layout.suffixes += [at for name in options.split_by or () if (at := columns.find(name)) is not None]
-        if layout.symbol is None:
+        if layout.symbol is None and layout.name is None:
             _name_symbol(layout, columns, options)
     layout.decimal = options.decimal or decimal_mark(columns, layout.prices, free)
     whole = all(columns.is_whole(index) and index not in table.fractional for index in layout.prices[:2])

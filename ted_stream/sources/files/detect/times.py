@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +37,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?(?:\.0)?")
 _MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:\.0)?")
 _CLOCK_LIKE = re.compile(r"[0-2]?\d[^\d.,/-]+[0-5]\d(?:\D|$)")
+_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK_PARTS = ("hour", "minute")
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?")
 _HHMMSS = re.compile(r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d+)?")
@@ -46,9 +48,19 @@ def find_clock(columns: Columns, options: ReadOptions, read_log: ReadLog) -> Clo
     """Work out a table's clock from its names and its sample."""
     if (told := columns.chosen(options.time_column)) is not None:
         return _clock_of(told, columns, options, read_log)
+    parts = [columns.keys.index(name) for name in takewhile(columns.keys.__contains__, _DATE_PARTS)]
+    if len(parts) in (2, 3, 5, 6) and all(map(columns.is_whole, parts)) and not _has_stamps(columns):
+        return Clock(parts[0], StampForm(), parts=tuple(parts))
     clock = _clock_of(_moving_column(columns, _time_column(columns, options)), columns, options, read_log)
     finer = _finer_column(clock, columns)
     return clock if finer is None else _clock_of(finer, columns, options, read_log)
+
+
+def _has_stamps(columns: Columns) -> bool:
+    contents = ((columns.content(index), name) for index, name in enumerate(columns.keys))
+    return any(
+        each in ("date", "clock") or (each == "epoch" and TIME_LIKE.search(name)) for each, name in contents
+    )
 
 
 def _moving_column(columns: Columns, time: int) -> int:

@@ -1,6 +1,7 @@
 """The layout of a table with a column a symbol, once it is clear that the columns are not one symbol's fields."""
 
 import re
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 from ted_stream.sources.files.detect.columns import Columns
@@ -39,6 +40,14 @@ def wide_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
         if columns.content(index) != "empty" and not split_name(columns.names[index])
         if index or not _is_counter(columns, index)
     ]
+    if (
+        len(layout.prices) == 1
+        and options.layout is None
+        and any(columns.content(at) == "text" for at in unused)
+    ):
+        # Read as a long table, its other columns can be asked whether they part it into symbols.
+        [(price, name)] = layout.wide.items()
+        return replace(layout, wide={}, price=price, name=name)
     if unused:
         read_log.note(f"Columns not taken for symbols' prices: {some(map(columns.title, unused))}.")
     return layout
@@ -60,10 +69,13 @@ def _check_not_long(sample: Sample, free: list[int], numeric: list[int], options
     stamps = list(zip(*(columns.table.sample[index] for index in sample.clock.columns), strict=True))
     if options.where or len(set(stamps)) >= 0.9 * len(stamps):
         return
-    for index in sorted(free, key=lambda index: len(set(columns.table.sample[index]))):
-        labels = columns.table.sample[index]
-        is_code = index in numeric and columns.is_whole(index) and 1 < len(set(labels)) <= len(labels) / 2
-        is_code = is_code and len(set(zip(stamps, labels, strict=True))) == len(stamps)
+
+    def leaves_repeats(index: int) -> bool:
+        return len(set(zip(stamps, columns.table.sample[index], strict=True))) < len(stamps)
+
+    for index in sorted(free, key=lambda at: (leaves_repeats(at), len(set(columns.table.sample[at])))):
+        few = 1 < len(set(columns.table.sample[index])) <= len(stamps) / 2
+        is_code = index in numeric and columns.is_whole(index) and few and not leaves_repeats(index)
         if columns.content(index) == "text" or is_code:
             raise columns.refusal(
                 "its stamps repeat, so it seems to be a long table",

@@ -195,6 +195,8 @@ def _fit(names: list[str], width: int, usual: str) -> tuple[list[str], int]:
         )
         if _STAMP in usual and usual.index(_STAMP) == (0 if named_stamp is None else named_stamp + 1):
             return ["", *names], width
-    if len(usual.rstrip()) <= len(names) < width:
+    # One cell too many could be a decimal comma, unless there are bars to check the columns by.
+    has_bars = {"open", "high", "low", "close"} <= {ROLE_OF.get(key(name)) for name in names[:-1]}
+    if len(usual.rstrip()) <= len(names) < width or (has_bars and len(names) == width - 1):
         return names + [""] * (width - len(names)), width
     return names, len(names)

@@ -12,21 +12,21 @@ _NAMES = {
         localtime timeutc utctime timestamputc datetimeutc eventtime timeexchange exchangetime dt ts t unix
         unixtime epoch timestampms timestampus timestampns timems timens participanttimestamp localtimestamp
         createdtime zeit uhrzeit zeitstempel heure horodatage hora ora время 时间 日時 時刻""",
-    "date": """date tradedate dtyyyymmdd day datadate dlycaldt mthcaldt caldt dates datum fecha data дата 日期
-        交易日期 日付 날짜""",
+    "date": """date tradedate dtyyyymmdd day datadate dlycaldt mthcaldt caldt traddt dates datum fecha data
+        дата 日期 交易日期 日付 날짜""",
     "offset": "gmtoffset utcoffset tzoffset timezoneoffset timezone tz",
     "symbol": """symbol ticker symroot sym tradingsymbol tickersymbol instrument pair ric security asset stock
-        code tscode secid symbolid contract isin underlying coin instrumentname instid tic name symbole simbolo
-        símbolo тикер 代码 股票代码 证券代码 instrumentid productid permno gvkey s""",
+        code tscode tckrsymb mnemonic secid symbolid contract isin underlying coin instrumentname instid tic
+        name symbole simbolo schemecode key símbolo тикер 代码 股票代码 证券代码 instrumentid productid permno gvkey s""",
     "suffix": "symsuffix",
     "price": """price tradeprice lastprice ltp lasttradedprice last midprice mid px pxlast prc dlyprc mthprc p
-        value rate nav preis kurs prix cours precio prezzo preço цена 价格""",
-    "close": """adjclose close closeprice closelast closingprice pxclose prccd prccm dlyclose c schluss
+        lastpric netassetvalue obsvalue value rate nav preis kurs prix cours precio prezzo preço цена 价格""",
+    "close": """adjclose close closeprice closelast closingprice pxclose prccd prccm dlyclose clspric c schluss
         schlusskurs clôture cierre chiusura fechamento закрытие 收盘 收盘价 終値 종가 settle""",
-    "open": """open openprice pxopen prcod dlyopen o eröffnung ouverture apertura abertura открытие 开盘 开盘价
+    "open": """open openprice pxopen prcod dlyopen opnpric o eröffnung ouverture apertura abertura открытие 开盘 开盘价
         始値 시가""",
-    "high": "high highprice pxhigh prchd dlyhigh h hoch plushaut máximo 最高 最高价 高値 고가",
-    "low": "low lowprice pxlow prcld dlylow l tief plusbas mínimo 最低 最低价 安値 저가",
+    "high": "high highprice pxhigh prchd dlyhigh hghpric h hoch plushaut máximo 最高 最高价 高値 고가",
+    "low": "low lowprice pxlow prcld dlylow lwpric l tief plusbas mínimo 最低 最低价 安値 저가",
     "bid": "bestbid bestbidprice nbb bid bidprice bidpx00 bidpx bids0price pxbid bidpoints bidclose bp",
     "ask": """bestask bestaskprice nbo ask askprice askpx00 askpx asks0price pxask ofr offer offerprice
         askpoints askclose ap""",
