@@ -406,3 +406,22 @@ def test_rebased_prices_that_keep_their_order_are_no_bars():
     levels = DAYS[["TGT"]].to_numpy() * np.exp(drift + random.normal(0, 2e-4, drift.shape))
     table = pd.DataFrame(levels, DAYS.index, ["growth", "blend", "quality", "income"])
     assert_reads_as(table, table)
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("Date,TGT,Date,AAA,Note", "{0.end:%F},{0.close},{1.end:%F},{1.close},x"),
+        ("TGT,Date,AAA,Date", "{0.close},{0.end:%F},{1.close},{1.end:%F}"),
+        ("Ticker,Date,Last,Ticker,Date,Last", "TGT,{0.end:%F},{0.close},AAA,{1.end:%F},{1.close}"),
+        ("Date,TGT,Day,AAA,Note", "{0.end:%F},{0.close},{1.end:%F},{1.close},x"),
+    ],
+)
+def test_a_second_column_of_dates_is_never_ignored(tmp_path, header, line):
+    pairs = zip(fields(DAYS.TGT).itertuples(), fields(DAYS.AAA)[2:].itertuples(), strict=False)
+    path = save(tmp_path, "p.csv", header, [line.format(*pair) for pair in pairs])
+    if "Day" in header:
+        with pytest.raises(InputError, match="column 3 holds dates too"):
+            read(path)
+    else:
+        assert_reads_as(path, pd.concat([DAYS.TGT[:-2], DAYS.AAA[2:]], axis=1, sort=True))

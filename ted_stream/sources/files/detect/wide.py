@@ -40,6 +40,7 @@ def wide_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
         if columns.content(index) != "empty" and not split_name(columns.names[index])
         if index or not _is_counter(columns, index)
     ]
+    _check_one_clock(sample, layout, unused, options)
     if (
         len(layout.prices) == 1
         and options.layout is None
@@ -51,6 +52,19 @@ def wide_layout(sample: Sample, free: list[int], options: ReadOptions, read_log:
     if unused:
         read_log.note(f"Columns not taken for symbols' prices: {some(map(columns.title, unused))}.")
     return layout
+
+
+def _check_one_clock(sample: Sample, layout: Layout, unused: list[int], options: ReadOptions) -> None:
+    """Refuse further dates that stand among the symbols and part from the first: they may be those symbols' own."""
+    columns, time = sample.columns, sample.clock.time
+    for index in unused if options.time_column is None else ():
+        cells = columns.table.sample[index]
+        among = min(layout.wide) < index < max(layout.wide) or columns.keys[index] == columns.keys[time]
+        if among and columns.content(index) == "date" and cells != columns.table.sample[time]:
+            raise columns.refusal(
+                f"column {index + 1} holds dates too, and it is not clear which prices they belong to",
+                "put each column of dates before its prices, or name the one for all with --time-column",
+            )
 
 
 def _is_counter(columns: Columns, index: int) -> bool:

@@ -27,7 +27,7 @@ class Block(Table):
             table.sample[columns[0] : columns.stop],
         )
         self.fractional = {index - self._first for index in table.fractional}
-        self.notes = [*table.notes, "Each column of dates is used for the prices to its right."]
+        self.notes = [*table.notes, "Each column of dates is used for the prices beside it."]
 
     def rows(self, types: Types) -> Iterator[Rows]:
         self._table.decimal = self.decimal
@@ -38,21 +38,29 @@ class Block(Table):
 def split_blocks(table: Table) -> list[Table]:
     """The table's blocks, or the table itself if one clock serves all its columns."""
     kinds = [_kind(table, index) for index in range(len(table.sample))]
-    starts = [index for index, kind in enumerate(kinds) if kind == "D"]
-    if len(starts) < 2 or not re.fullmatch(r" *(?:D[N ]+)+", "".join(kinds)):
+    dates = [index for index, kind in enumerate(kinds) if kind == "D"]
+    headings = [_bare(table.names[index]) for index in dates]
+    if len(dates) < 2 or any(ROLE_OF.get(each) in ("start", "end") for each in headings):
         return [table]
+    # Every block may have its symbol, or its prices, before its dates.
+    lead = "".join(kinds[: dates[0]]).lstrip()
+    repeats = all("".join(kinds[max(at - len(lead), 0) : at]) == lead for at in dates)
+    leads = repeats and (kinds[-1] == "D" or "N" not in lead)
+    starts = [at - len(lead) * leads for at in dates]
     spans = [range(start, stop) for start, stop in pairwise([*starts, len(kinds)])]
-    headings = [_bare(table.names[start]) for start in starts]
-    if any(ROLE_OF.get(each) in ("start", "end") for each in headings):
+    widths = [kinds[span.start : span.stop].count("N") for span in spans]
+    if len(set(headings)) > 1:
+        # Under other names, a second column of dates may be a fact about the row, such as an expiry.
+        regular = len(set(widths)) == 1 and re.fullmatch(r" *(?:D[N ]+)+", "".join(kinds))
+        if not regular or not all(_runs_on(table.sample[index]) for index in dates):
+            return [table]
+    elif (lead and not leads and "N" in lead and any(table.names[: dates[0]])) or sum(map(bool, widths)) < 2:
         return [table]
-    widths = {kinds[span.start : span.stop].count("N") for span in spans} - {0}
-    # Under other names, a second column of dates may be a fact about the row, such as an expiry.
-    if len(set(headings)) > 1 and (len(widths) > 1 or not all(_runs_on(table.sample[at]) for at in starts)):
-        return [table]
-    spans = [span for span in spans if "N" in kinds[span.start : span.stop]]
-    blocks = [Block(table, span) for span in spans]
-    for block, symbol in zip(blocks, _titles(table, spans), strict=True):
-        _name(block, symbol, table)
+    filled = [(span, at) for span, at, width in zip(spans, dates, widths, strict=True) if width]
+    blocks = [Block(table, span) for span, _ in filled]
+    titles = _titles(table, [span for span, _ in filled])
+    for block, symbol, (span, at) in zip(blocks, titles, filled, strict=True):
+        _name(block, symbol, table, at - span.start)
     return list(blocks) or [table]
 
 
@@ -88,9 +96,16 @@ def _titles(table: Table, spans: list[range]) -> list[str | None]:
     return [None] * len(spans)
 
 
-def _name(block: Block, symbol: str | None, table: Table) -> None:
-    """Give a block of fields, or of unnamed prices, its symbol."""
-    stamps, *others = (name for name, cells in zip(block.names, block.sample, strict=True) if any(cells))
+def _name(block: Block, symbol: str | None, table: Table, dates: int) -> None:
+    """Give a block of fields, or of unnamed prices, its symbol. `dates` is the place of its dates."""
+    kinds = [_kind(block, index) for index in range(len(block.names))]
+    stamps = block.names[dates]
+    others = [name for name, kind in zip(block.names, kinds, strict=True) if kind == "N"]
+    if any(
+        kind == "T" and ROLE_OF.get(key(name)) == "symbol"
+        for name, kind in zip(block.names, kinds, strict=True)
+    ):
+        return
     fields = [name for name in others if _bare(name) in KNOWN]
     unnamed = not any(map(_bare, others))
     repeated = any(table.names.count(name) > 1 or f"{name}.1" in table.names for name in others)
@@ -102,6 +117,6 @@ def _name(block: Block, symbol: str | None, table: Table) -> None:
             f"{table.label} has several blocks of dates and prices, but no row above them names their "
             "symbols; add one, or put each symbol over its prices"
         )
-    block.names[0] = "date"
+    block.names[dates] = "date"
     if len(others) == 1 and not fields:
-        block.names[next(at for at, cells in enumerate(block.sample) if at and any(cells))] = "price"
+        block.names[kinds.index("N")] = "price"

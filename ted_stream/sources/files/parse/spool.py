@@ -155,7 +155,7 @@ class Spool:
 
 
 def _marks(time: Ints) -> Ints:
-    return time[np.minimum(np.arange(STRIDE, len(time) + STRIDE, STRIDE), len(time)) - 1]
+    return time.take(np.minimum(np.arange(STRIDE, len(time) + STRIDE, STRIDE), len(time)) - 1)
 
 
 def _side(run: int, owner: int) -> Literal["left", "right"]:

@@ -17,7 +17,8 @@ _NAMES = {
     "offset": "gmtoffset utcoffset tzoffset timezoneoffset timezone tz",
     "symbol": """symbol ticker symroot sym tradingsymbol tickersymbol instrument pair ric security asset stock
         code tscode tckrsymb mnemonic secid symbolid contract isin underlying coin instrumentname instid tic
-        name symbole simbolo schemecode key símbolo тикер 代码 股票代码 证券代码 instrumentid productid permno gvkey s""",
+        name symbole simbolo schemecode key símbolo тикер 代码 股票代码 证券代码
+        instrumentid productid permno gvkey s""",
     "suffix": "symsuffix",
     "price": """price tradeprice lastprice ltp lasttradedprice last midprice mid px pxlast prc dlyprc mthprc p
         lastpric netassetvalue obsvalue value rate nav preis kurs prix cours precio prezzo preço цена 价格""",
