@@ -29,18 +29,15 @@ def market():
     y = 1.5 * x[:, [5]] - x[:, [7]] + rng.normal(0, 3e-4, (len(TIMES), 19))
     prices = pd.DataFrame(100 * np.exp(np.hstack([x, y]).cumsum(0)), TIMES, FACTORS + TARGETS)
     prices.iloc[STOP - 2 :, 3] /= 2
-    prices["T9"] = (
-        prices["T9"].where(rng.random(len(TIMES)) < 0.4).ffill()
-    )  # thin, for the lead-lag correction
     return prices
 
 
 PRICES = market()
 
 
-def replay(folder, symbols, rows=slice(None), **options):
+def replay(folder, symbols, rows=slice(None), prices=PRICES, **options):
     choices = {"period": "2d", "window": 10, "state": folder / "state", "out": folder / "betas.csv"}
-    return ts.replay(PRICES[rows], symbols[1], factors=symbols[0], **choices | options)
+    return ts.replay(prices[rows], symbols[1], factors=symbols[0], **choices | options)
 
 
 def everything(folder):
@@ -72,7 +69,9 @@ def settings(symbols, **options):
 
 @pytest.mark.parametrize("method", ["pooled", "paper"])
 def test_no_array_or_list_of_a_state_keeps_the_old_symbols(tmp_path, method):
-    replay(tmp_path, BEFORE, slice(STOP), method=method, **everything(tmp_path))
+    early = PRICES[["T9"]][:STOP].shift(freq="-150s")  # old prices, for the lead-lag correction
+    ticks = pd.concat([PRICES[:STOP].drop(columns="T9"), early[1:]]).sort_index()
+    replay(tmp_path, BEFORE, prices=ticks, method=method, **everything(tmp_path))
     saved = read_state(tmp_path / "state/checkpoint.zip")
     assert saved["timeline"]["breaks"]["cases"] and len(saved["stream"]["progress"]["x"])
     assert method == "paper" or saved["stream"]["kept"][-1]["realigned"]
