@@ -59,3 +59,15 @@ def test_the_config_serves_both_commands(tmp_path):
     assert command("replay", "--config", config, tmp_path / "history.csv") == 0
     assert len(pd.read_csv(tmp_path / "betas.csv")) == 10
     assert read_config(Path(config), "live")["feed"] == "binance"
+
+
+def test_from_positions_to_a_report(output_of, tmp_path):
+    output_of("book_report.py")
+    hedge = pd.read_csv(tmp_path / "hedge.csv").tail(2).set_index("instrument")["value"]
+    last = pd.read_csv(tmp_path / "example_prices.csv").iloc[-1]
+    values = {
+        "TECH": 1000 * last.filter(regex=r"TECH\d").sum(),
+        "OIL": -400 * last.filter(regex=r"OIL\d").sum(),
+    }
+    assert (-hedge).to_dict() == pytest.approx(values, rel=0.06)
+    assert b'"targets":["positions"]' in (tmp_path / "book.html").read_bytes()

@@ -16,7 +16,7 @@ from ted_stream.outputs.options import TableOptions
 from ted_stream.outputs.tables.frame import FrameCollector
 from ted_stream.pipeline.live.session import LiveSession
 from ted_stream.pipeline.monitor import Observer, beside
-from ted_stream.pipeline.options import MethodOptions, SamplingOptions
+from ted_stream.pipeline.options import HedgeOptions, MethodOptions, SamplingOptions
 from ted_stream.pipeline.settings import Names, Settings
 from ted_stream.pipeline.threads import using_threads
 from ted_stream.sources.feeds.health import Health
@@ -118,6 +118,12 @@ def prepare(given: Given) -> tuple[LiveSession, dict[str, Observer]]:
     if feeding.feed is None:
         raise InputError(f"name the feed with --feed: {FEEDS}")
     zone: Given = {"zone": feeding.tz}
-    settings = Settings.parse(**zone | SamplingOptions.pick(given) | MethodOptions.pick(given))
-    written = [path for path in TableOptions.pick(given).values() if isinstance(path, str | PathLike)]
+    settings = Settings.parse(
+        **zone | SamplingOptions.pick(given) | MethodOptions.pick(given) | HedgeOptions.pick(given)
+    )
+    written = [
+        path
+        for path in (*TableOptions.pick(given).values(), given.get("baskets"))
+        if isinstance(path, str | PathLike)
+    ]
     return LiveSession(settings, feeding, given.get("state"), written), tables(given, (), live=True)

@@ -11,6 +11,7 @@ from ted_stream.options import Given
 from ted_stream.outputs.options import AlertOptions, AlertRules, PageOptions, TableOptions
 from ted_stream.outputs.tables.betas import BETAS
 from ted_stream.outputs.tables.files import GrowingTable, WholeTable
+from ted_stream.outputs.tables.hedges import HEDGES
 from ted_stream.outputs.tables.risk import RISK
 from ted_stream.outputs.tables.series import SERIES
 from ted_stream.outputs.tables.table import Table
@@ -29,9 +30,14 @@ def betas_table(given: Given) -> Table:
 def tables(given: Given, inputs: Iterable[Location], *, live: bool) -> dict[str, Observer]:
     """A writer for each table. None may be one of the `inputs`."""
     options, resume = TableOptions.of(given), given.get("state") is not None
-    taken = list(inputs)
+    taken = [*inputs, *(path for path in [given.get("baskets")] if isinstance(path, str | os.PathLike))]
     writers: dict[str, Observer] = {}
-    for name, table in {"out": betas_table(given), "risk": RISK, "series": SERIES}.items():
+    for name, table in {
+        "out": betas_table(given),
+        "risk": RISK,
+        "hedge_out": HEDGES,
+        "series": SERIES,
+    }.items():
         if (path := getattr(options, name)) is not None:
             growing = live or resume
             writers[name] = (
@@ -70,7 +76,13 @@ def watching(
         return
     from ted_stream.outputs.alerts import Alerts
 
-    others = (*inputs, *TableOptions.pick(given).values(), given.get("record"), page.groups)
+    others = (
+        *inputs,
+        *TableOptions.pick(given).values(),
+        given.get("record"),
+        given.get("baskets"),
+        page.groups,
+    )
     taken = [path for path in others if isinstance(path, str | os.PathLike)]
     taken += [check_destination(path, taken) for path in (given.get("alerts_out"), page.report) if path]
 

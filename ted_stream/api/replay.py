@@ -14,7 +14,7 @@ from ted_stream.options import Given, by_keyword
 from ted_stream.outputs.tables.frame import FrameCollector
 from ted_stream.outputs.tables.series import SERIES
 from ted_stream.pipeline.monitor import Observer, beside
-from ted_stream.pipeline.options import MethodOptions, ReplayOptions, SamplingOptions
+from ted_stream.pipeline.options import HedgeOptions, MethodOptions, ReplayOptions, SamplingOptions
 from ted_stream.pipeline.replay import open_prices, run_replay
 from ted_stream.pipeline.settings import Names
 from ted_stream.pipeline.summary import Summary
@@ -146,7 +146,10 @@ def replay_prices(
     progress: Callable[[str, float], object] | None = None,
 ) -> Summary:
     """What the function and the command share. `note` is told what was assumed of the files."""
-    running, choices = ReplayOptions.of(given), SamplingOptions.pick(given) | MethodOptions.pick(given)
+    running, choices = (
+        ReplayOptions.of(given),
+        SamplingOptions.pick(given) | MethodOptions.pick(given) | HedgeOptions.pick(given),
+    )
     reading, replaying = (progress and partial(progress, stage) for stage in ("Reading", "Replaying"))
     with (
         using_threads(running.threads),

@@ -18,6 +18,7 @@ from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.registry import METHODS, SMALLEST_WINDOW, build_method, default_window
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.window import window_from_state, window_state
+from ted_stream.estimator.trading.choices import Using, parse_choice
 from ted_stream.estimator.windowing import Windower
 from ted_stream.storage.archive import read_state, write_state
 from ted_stream.storage.keys import expect_keys
@@ -284,31 +285,57 @@ class Stream:
         """
         return self._windower.current(self._position(target))
 
-    def hedge(self, target: Hashable | None = None) -> pd.Series:
+    def hedge(
+        self, target: Hashable | None = None, using: Using = None, at_most: int | None = None
+    ) -> pd.Series:
         """The betas to hold over the next window. All NaN, and named "not ready", until a window has closed.
 
         Parameters
         ----------
         target
             Its name, which a stream of one target does not need.
+        using, at_most
+            The factors that may be traded, and the most lines. With either, the hedge has few lines and changes
+            only when that pays. It is followed and saved from this call on. Its `attrs` hold its out-of-sample
+            `r2` and its `turnover`, the mean sum of the betas' absolute changes in a window.
 
         Examples
         --------
         >>> import ted_stream as ts
-        >>> ts.Stream(["a"], ["y"], 100).hedge().name
+        >>> sim = ts.simulate(n=400, p=8, seed=1)
+        >>> stream = ts.Stream(sim.X.columns, ["y"], period=400)
+        >>> stream.hedge().name
         'not ready'
+        >>> _ = stream.update(sim.X, sim.y)
+        >>> int((stream.hedge(using=["x1", "x2", "x3"], at_most=2) != 0).sum())
+        2
         """
-        held = self._windower.method.hedge()[self._position(target)]
+        windower, position = self._windower, self._position(target)
+        if (choice := parse_choice(position, using, at_most, self.factors)) is None:
+            held, scores = windower.method.hedge()[position], {}
+        else:
+            follower = windower.follow(choice)
+            held, scores = windower.traded.betas(choice), {"r2": follower.r2(), "turnover": follower.turnover}
         name = "not ready" if np.isnan(held).all() else "hedge"
-        return pd.Series(held, index=self._windower.factors, name=name, copy=True)
+        hedge = pd.Series(held, index=windower.factors, name=name, copy=True)
+        hedge.attrs.update(scores.items())
+        return hedge
 
-    def hedge_r2(self, target: Hashable | None = None, windows: int | None = None) -> float:
+    def hedge_r2(
+        self,
+        target: Hashable | None = None,
+        windows: int | None = None,
+        using: Using = None,
+        at_most: int | None = None,
+    ) -> float:
         """Out-of-sample R² of the hedge on raw increments. NaN until a hedge has been held over a window.
 
         Parameters
         ----------
         target, windows
             As for `estimate`; and how many of the last windows to score. The default is all since the start.
+        using, at_most
+            As for `hedge`.
 
         Examples
         --------
@@ -316,7 +343,10 @@ class Stream:
         >>> ts.Stream(["a"], ["y"], 100).hedge_r2(windows=5)
         nan
         """
-        return self._windower.hedge_r2(self._position(target), windows)
+        position = self._position(target)
+        return self._windower.hedge_r2(
+            position, windows, parse_choice(position, using, at_most, self.factors)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything needed to carry on to the file `path`, atomically, as arrays and JSON.
@@ -364,6 +394,7 @@ class Stream:
             "kept": [rows.state() for rows in windower.kept],
             "market": windower.market_choice.state(),
             "current_since": list(windower.since),
+            "traded": windower.traded.state(),
             "method": windower.method.state(),
         }
         return with_format(state)
@@ -382,6 +413,7 @@ class Stream:
             "kept",
             "market",
             "current_since",
+            "traded",
             "method",
         )
         settings = dict(state["settings"])
@@ -401,6 +433,7 @@ class Stream:
         windower.kept = [WindowRows.from_state(rows) for rows in state["kept"]]
         windower.market_choice.restore(state["market"])
         windower.since = tuple(state["current_since"])
+        windower.traded.restore(state["traded"])
         windower.method.restore(state["method"])
         return stream
 

@@ -19,6 +19,7 @@ from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.hedging import score_hedge
 from ted_stream.estimator.results.window import WindowClosed, read_only
+from ted_stream.estimator.trading.followers import Choice, Follower, Followers, History
 from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import single_threaded_blas
 
@@ -134,6 +135,7 @@ class Windower:
         self.kept: list[WindowRows] = []  # of each of the windows
         self._market, self.market_choice = market, MarketChoice(len(factors))
         self.since = (0,) * len(targets)  # the first row that counts towards each target's `current`
+        self.traded = Followers(list(factors), targets)
         self._spans = Spans()
         self._closing: Closing | None = None
 
@@ -181,7 +183,13 @@ class Windower:
         count = min(wanted, len(self.windows))
         return self._latest().snapshot.estimate(position, count, count == wanted, self.pending)
 
-    def hedge_r2(self, position: int, windows: int | None) -> float:
+    def follow(self, choice: Choice) -> Follower:
+        with single_threaded_blas():
+            return self.traded.follow(choice, self._history())
+
+    def hedge_r2(self, position: int, windows: int | None, choice: Choice | None) -> float:
+        if choice is not None:
+            return self.follow(choice).r2(None if windows is None else self._recent(windows))
         error, variation = self.progress.hedge_error[position], self.progress.variation[position]
         if windows is not None:
             recent = self.windows[-self._recent(windows) :]
@@ -199,6 +207,7 @@ class Windower:
 
     def forget(self, position: int) -> None:
         self.since = (*self.since[:position], self.progress.rows, *self.since[position + 1 :])
+        self.traded.forget(position)
         self._closing = None
 
     def _latest(self) -> Closing:
@@ -229,16 +238,24 @@ class Windower:
             fit = fit_rows(progress.x, progress.y, self.period, progress.timing)
         if fit is None:
             return []
+        x, y = progress.x, progress.y
         window = progress.close_window(fit, error, variation)
         self.windows.append(window)
         self.kept.append(fit.kept)
         self.market_choice.update(fit.kept)
+        if self.traded:
+            with single_threaded_blas():
+                self.traded.advance(x, y, self._history())
         while len(self.windows) > self._recent(None) and self.windows[0].period < progress.period_index:
             del self.windows[0], self.kept[0]
         self._closing = None
         closing = self._latest()
         closing.unhedged = unhedged
         return [closing.event()]
+
+    def _history(self) -> History:
+        lengths = self.period // self.window, self._recent(None)
+        return History(self.windows, self.kept, self.since, self.method.hedge(), *lengths)
 
     def _recent(self, windows: int | None) -> int:
         kept = self.rolling or max(self.period // self.window, 1)

@@ -27,6 +27,9 @@ class TableOptions(OptionGroup):
         Path, "FILE", "Write each period's R2, volatilities, and shares of nights and jumps."
     )
     series: Location | None = option(Path, "FILE", "Write the current betas at the end of every window.")
+    hedge_out: Location | None = option(
+        Path, "FILE", "Write each window's hedge, with the units to hold.", section="Hedging"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,6 +56,8 @@ class LocalBackend:
             self.levels = state["levels"]
         else:
             raise InputError("this state was made by replay --cluster, and only that can carry it on")
+        for target in settings.targets if settings.hedge_with or settings.hedge_size else ():
+            self.stream.hedge(target, settings.hedge_with, settings.hedge_size)  # followed from here on
 
     @property
     def window(self) -> int:
@@ -101,7 +103,7 @@ class LocalBackend:
             for trade in increments.trades:
                 if place := int(np.searchsorted(increments.end, trade.known)):
                     room = min(room, place)
-                elif trade.target in stream.targets and hasattr(stream, "_forget"):
+                elif trade.target in stream.targets:
                     stream._forget(trade.target)
             rows, increments = increments[:room], increments[room:]
             self.levels = None if rows.levels is None else rows.levels[-1].copy()

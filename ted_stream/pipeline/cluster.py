@@ -89,6 +89,8 @@ class ClusterBackend:
     stream = levels = None
 
     def __init__(self, client: Any, settings: Settings, state: State | None) -> None:
+        if settings.hedge_with or settings.hedge_size:
+            raise InputError("--cluster gives each period's betas only, so it cannot be used with a hedge")
         self._client, self._settings = client, settings
         self._waiting: list[Step] = []
         if state is None:

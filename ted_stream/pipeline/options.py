@@ -51,6 +51,18 @@ class SamplingOptions(OptionGroup):
     zone: str | None = option(None, None, "The zone of the periods, if not that of the stamps.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class HedgeOptions(OptionGroup):
+    """Arguments of `Settings.parse`."""
+
+    SECTION = "Hedging"
+
+    hedge_with: Any = option(
+        list[str], "A,B", "Hedge with these factors only, in few lines that seldom change."
+    )
+    hedge_size: int | None = option(int, "K", "Hedge with at most this many lines.")
+
+
 _POOLED, _PAPER = "The pooled method", "The paper's method"
 
 

@@ -43,6 +43,7 @@ def open_prices(
         "factors": "x",
         "exclude": None,
         "baskets": None,
+        "hedge_with": None,
         "market": None,
     }
     LocalBackend(Settings.parse(**{**choices, **stand_ins}))

@@ -6,7 +6,9 @@ from typing import Any
 
 from ted_stream.arrays import State
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.registry import default_window, option_defaults
+from ted_stream.estimator.trading.choices import parse_choice
 from ted_stream.market.baskets.holdings import Basket, Baskets
 from ted_stream.market.sampling import Duration, Sampling
 from ted_stream.market.timeline import Timeline
@@ -36,6 +38,8 @@ class Settings:
     baskets: Baskets = field(default_factory=Baskets, compare=False)  # those among the factors and targets
     members: tuple[str, ...] = ()  # symbols that are read only for the baskets
     holdings: HoldingsSource | None = field(default=None, compare=False)
+    hedge_with: tuple[str, ...] | None = None  # these two may change between runs, and are not saved
+    hedge_size: int | None = None
 
     @classmethod
     def parse(
@@ -46,6 +50,8 @@ class Settings:
         factors: Names | None = None,
         exclude: Names | None = None,
         baskets: Any = None,
+        hedge_with: Names | None = None,
+        hedge_size: int | None = None,
         every: Duration = SamplingOptions.every,
         period: Duration | int = SamplingOptions.period,
         zone: str | None = None,
@@ -62,7 +68,7 @@ class Settings:
         source = read_holdings(baskets, targets, factors)
         if source is not None:
             source.zone, source.watched = zone, known is None
-            asked = mentioned(options.get("market") or (), options.get("hedge_with") or ())
+            asked = mentioned(options.get("market") or (), () if hedge_with is None else hedge_with)
             known, exclude = _with_baskets(source, known, targets, factors, exclude, asked)
         chosen = _choose(known, targets, factors, exclude)
         if options.get("solver") == MethodOptions.solver:
@@ -82,6 +88,10 @@ class Settings:
             any_zone=known is None and zone is None,
             update_symbols=update_symbols,
         )
+        using = None if hedge_with is None else _names(hedge_with, known)
+        size = None if hedge_size is None else whole_number("--hedge-size", hedge_size, 1)
+        parse_choice(0, using, size, settings.factors)
+        settings = replace(settings, hedge_with=using, hedge_size=size)
         return settings if source is None else settings._holding(source, known)
 
     @property
@@ -122,7 +132,13 @@ class Settings:
 
     def carrying_on(self, saved: "Settings") -> "Settings":
         """The saved settings, with these ones' choice of what may change between runs."""
-        return replace(saved, holdings=self.holdings, options=with_changeable(saved.options, self.options))
+        return replace(
+            saved,
+            holdings=self.holdings,
+            hedge_with=self.hedge_with,
+            hedge_size=self.hedge_size,
+            options=with_changeable(saved.options, self.options),
+        )
 
     def state(self) -> State:
         sampling = self.sampling

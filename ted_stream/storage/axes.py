@@ -124,6 +124,7 @@ STREAM: Table = {
     "kept.realigned": _realigned,
     "market": _market,
     "current_since": lambda rows, change: change.apply(np.array(rows), "t", 0).tolist(),
+    "traded": lambda traded, change: traded,  # by name, and matched when restored
     **_under("method", _POOLED),
     **_under("method", _PAPER),
 }

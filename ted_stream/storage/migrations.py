@@ -211,3 +211,16 @@ def _add_lead_lag(stream: State) -> None:
             "factor_lags": {"together": np.zeros(1), "apart": np.zeros((1, 3, 9))},
             "target_lags": {"together": np.zeros(targets), "apart": np.zeros((targets, 3, 9))},
         }
+
+
+@step(to=2, part="checkpoint")
+def _add_baskets(checkpoint: State) -> None:
+    checkpoint["settings"] |= {"baskets": [], "members": []}
+    checkpoint["timeline"]["baskets"] = None
+    for holder in filter(None, checkpoint.get("backfill", {}).get("groups", [checkpoint])):
+        holder["levels"] = None
+
+
+@step(to=2, part="stream")
+def _add_traded_hedges(stream: State) -> None:
+    stream["traded"] = {"sums": [], "choices": []}

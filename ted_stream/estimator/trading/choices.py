@@ -9,7 +9,9 @@ from ted_stream.estimator.trading.followers import Choice
 Using = Hashable | Iterable[Hashable] | None
 
 
-def parse_choice(target: int, using: Using, at_most: int | None, factors: Sequence[Hashable]) -> Choice | None:
+def parse_choice(
+    target: int, using: Using, at_most: int | None, factors: Sequence[Hashable]
+) -> Choice | None:
     """None for the method's own hedge. The order of the instruments does not count."""
     if using is None and at_most is None:
         return None
@@ -25,5 +27,7 @@ def parse_choice(target: int, using: Using, at_most: int | None, factors: Sequen
         raise InputError("a hedge needs at least one instrument to use")
     for name in names:
         if name not in place:
-            raise InputError(f"a hedge's instruments must be factors: {unknown_name('factor', name, factors)}")
+            raise InputError(
+                f"a hedge's instruments must be factors: {unknown_name('factor', name, factors)}"
+            )
     return Choice(target, tuple(sorted({place[name] for name in names})), most)

@@ -48,6 +48,7 @@ class _Sums:
     """Of the instruments alone, so that the choices which began together can share them."""
 
     origin: tuple[int, int]  # the first row, and the window at which they were begun
+    private: bool  # they leave out the rows that one target lacks: after a trade, nothing can stand in for it
     gram: Floats
     weight: float = 0.0
     squared_weight: float = 0.0
@@ -122,7 +123,12 @@ class Followers:
     def state(self) -> State:
         shared = list(dict.fromkeys(each.sums for each in self._followed.values() if each.sums))
         sums = [
-            {"origin": each.origin, "gram": each.gram, "weights": [each.weight, each.squared_weight]}
+            {
+                "origin": each.origin,
+                "private": each.private,
+                "gram": each.gram,
+                "weights": [each.weight, each.squared_weight],
+            }
             for each in shared
         ]
         choices = [
@@ -147,8 +153,11 @@ class Followers:
         """Choices go by name, so they outlive a change of the stream's symbols as far as they can."""
         expect_keys(state, "the traded hedges", "sums", "choices")
         for each in state["sums"]:
-            expect_keys(each, "a traded hedge's sums", "origin", "gram", "weights")
-        shared = [_Sums(tuple(each["origin"]), each["gram"], *each["weights"]) for each in state["sums"]]
+            expect_keys(each, "a traded hedge's sums", "origin", "private", "gram", "weights")
+        shared = [
+            _Sums(tuple(each["origin"]), each["private"], each["gram"], *each["weights"])
+            for each in state["sums"]
+        ]
         place = {name: column for column, name in enumerate(self._factors)}
         for each in state["choices"]:
             expect_keys(
@@ -196,10 +205,11 @@ class Followers:
         size, counted = len(follower.held), range(places[0], len(history.kept))
         origin = max(history.windows[places[0]].start, since), history.windows[-1].index
         for other, each in self._followed.items():
-            if other.using == choice.using and each.sums and each.sums.origin == origin:
+            alike = other.using == choice.using and each.sums and each.sums.origin == origin
+            if alike and not (since or history.since[other.target]):
                 follower.sums = each.sums
         if follower.sums is None:
-            follower.sums = _Sums(origin, np.zeros((size, size)))
+            follower.sums = _Sums(origin, since > 0, np.zeros((size, size)))
             for place in counted:
                 self._add_factors(follower.sums, choice, history, place)
         follower.cross, follower.total = np.zeros(size), 0.0
@@ -207,7 +217,7 @@ class Followers:
             self._add_target(choice, history, place)
 
     def _add_factors(self, sums: _Sums, choice: Choice, history: History, place: int) -> None:
-        weights, decay = _weights(history, place, sums), history.decay
+        weights, decay = _weights(history, place, sums, choice.target), history.decay
         x = history.kept[place].x[:, self._columns(choice)] * np.sqrt(weights)[:, None]
         sums.gram = decay * sums.gram + x.T @ x
         sums.weight = decay * sums.weight + float(weights.sum())
@@ -218,16 +228,16 @@ class Followers:
         assert follower.sums is not None
         # The gram has every row, so where the target was absent it is taken to have moved as expected.
         y = np.where(rows.used[target], rows.y[target], rows.x @ np.nan_to_num(history.hedges[target]))
-        weighted = y * _weights(history, place, follower.sums)
+        weighted = y * _weights(history, place, follower.sums, target)
         follower.cross = history.decay * follower.cross + (weighted @ rows.x)[self._columns(choice)]
         follower.total = history.decay * follower.total + float(weighted @ y)
 
 
-def _weights(history: History, place: int, sums: _Sums) -> Floats:
+def _weights(history: History, place: int, sums: _Sums, target: int) -> Floats:
     window, weights = history.windows[place], history.kept[place].scale ** _EMPHASIS
     early = max(sums.origin[0] - window.start, 0) / (window.stop - window.start)
     weights[: math.ceil(early * len(weights))] = 0.0
-    return weights
+    return weights * history.kept[place].used[target] if sums.private else weights
 
 
 def _name(saved: Any) -> Hashable:

@@ -1,11 +1,13 @@
 """The next hedge of one target, given the one that it holds. There are m instruments."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from ted_stream.arrays import Bools, Floats
 
 # What a trade must save for each line, in units of what a line that is fitted to noise would seem to.
 _TO_REWEIGH, _TO_REPLACE = 0.1, 3.0
+_FALSE_LINE = 0.05  # the chance that any useless instrument passes for a line
 _ROWS_PER_LINE = 4
 _LEAST_GAIN = 1e-6  # of the target's variance, so that an exact hedge takes on no more lines
 _DISTINCT = 1e-6  # the share of an instrument's variance that the other lines must leave
@@ -70,7 +72,8 @@ def next_hedge(evidence: Evidence, held: Floats, most: int) -> Floats:
 
 def _search(evidence: Evidence, lines: list[int], most: int) -> Floats:
     """Add the best line while one pays, and then exchange each line for a better until none is."""
-    lines, bar = list(lines), 2 * np.log(max(evidence.tradable.sum(), 1))
+    lines = list(lines)
+    bar = chdtri(1, _FALSE_LINE / max(evidence.tradable.sum(), 1))
     while len(lines) < most:
         gains = evidence.gains(lines)
         if not gains.max() > bar * evidence.noise(evidence.loss(evidence.fit(lines)) - gains.max()):

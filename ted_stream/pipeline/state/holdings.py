@@ -6,7 +6,6 @@ from pathlib import Path
 import orjson
 import pandas as pd
 
-from ted_stream.arrays import State
 from ted_stream.errors import InputError, Warn
 from ted_stream.market.baskets.holdings import Baskets
 from ted_stream.market.durations import NEVER
@@ -14,7 +13,6 @@ from ted_stream.market.sampler import Samples
 from ted_stream.pipeline.settings import Settings, listed
 from ted_stream.sources.holdings.source import HoldingsSource, UnknownMembersError
 from ted_stream.storage.files import atomic, writing
-from ted_stream.storage.migrations import step
 
 FILE_NAME = "holdings.jsonl"
 
@@ -96,11 +94,3 @@ class HoldingsKeeper:
                     for symbol, amount in holding.amounts.items():
                         row = {"time": time, "name": name, "symbol": symbol, basket.unit: amount}
                         file.write(orjson.dumps(row, option=orjson.OPT_APPEND_NEWLINE))
-
-
-@step(to=2, part="checkpoint")
-def _add_baskets(checkpoint: State) -> None:
-    checkpoint["settings"] |= {"baskets": [], "members": []}
-    checkpoint["timeline"]["baskets"] = None
-    for holder in filter(None, checkpoint.get("backfill", {}).get("groups", [checkpoint])):
-        holder["levels"] = None

@@ -45,7 +45,9 @@ def test_its_scores_are_those_of_the_hedges_held_and_it_seldom_trades():
     errors = y[WINDOW:] - (x[WINDOW:] * betas[:-1].repeat(WINDOW, axis=0)).sum(axis=1)
     changes = np.abs(np.diff(betas, axis=0)).sum(axis=1)
     assert stream.hedge_r2(at_most=3) == pytest.approx(1 - errors @ errors / (y[WINDOW:] @ y[WINDOW:]))
-    assert stream.hedge_r2(windows=2, at_most=3) == pytest.approx(1 - sum(errors[-40:] ** 2) / sum(y[-40:] ** 2))
+    assert stream.hedge_r2(windows=2, at_most=3) == pytest.approx(
+        1 - sum(errors[-40:] ** 2) / sum(y[-40:] ** 2)
+    )
     assert held[-1].attrs == pytest.approx({"r2": stream.hedge_r2(at_most=3), "turnover": changes.mean()})
     assert np.mean(changes[20:] == 0) > 0.6
 
@@ -93,7 +95,8 @@ def test_after_a_large_trade_the_hedge_is_the_new_book_s():
 
 
 @pytest.mark.parametrize(
-    ("choice", "words"), [({"using": ["Z"]}, "factor 'Z'"), ({"using": []}, "one instrument"), ({"at_most": 0}, "at_most")]
+    ("choice", "words"),
+    [({"using": ["Z"]}, "factor 'Z'"), ({"using": []}, "one instrument"), ({"at_most": 0}, "at_most")],
 )
 def test_a_bad_choice_is_refused(choice, words):
     with pytest.raises(ts.InputError, match=words):
@@ -113,5 +116,7 @@ def test_the_table_gives_the_units_that_offset_a_book(tmp_path):
     np.testing.assert_allclose(last["value"], -exposure, rtol=0.04)
     np.testing.assert_allclose(last["units"] * price[["A", "B"]], last["value"])
     for stop in (170, None):
-        ts.replay(prices[:stop], "BOOK", hedge_out=tmp_path / "parts.csv", state=tmp_path / "state", **options)
+        ts.replay(
+            prices[:stop], "BOOK", hedge_out=tmp_path / "parts.csv", state=tmp_path / "state", **options
+        )
     assert (tmp_path / "parts.csv").read_bytes() == out.read_bytes()

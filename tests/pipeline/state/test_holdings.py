@@ -81,3 +81,14 @@ def test_a_file_changed_between_replays_does_not_rewrite_the_past(folder):
     whole = ts.replay(PRICES, baskets=folder / "state/holdings.jsonl", **RUN)
     assert_same(got, whole[4:].reset_index(drop=True))
     assert whole["beta"][0] > 1 and abs(whole["beta"][8]) < 0.2
+
+
+def test_current_forgets_the_old_book_after_a_large_trade():
+    class Reader(ts.Observer):
+        def attach(self, monitor):
+            self.stream = monitor.stream
+
+    rows = [(None, "Y", 1), (PRICES.index[150], "E", 1)]
+    dated, reader = pd.DataFrame(rows, columns=["time", "symbol", "weight"]).assign(name="BOOK"), Reader()
+    ts.replay(PRICES, baskets=dated, observers={"reader": reader}, **RUN | {"period": "3h"})
+    assert reader.stream.current().beta.tolist() == pytest.approx([0, 1, 1, 0], abs=0.02)
