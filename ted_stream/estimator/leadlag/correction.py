@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError
 from ted_stream.estimator.leadlag.factors import Factors, align_factors
 from ted_stream.estimator.leadlag.lags import REACH, SHORTEST_DELAY, Lags
@@ -17,6 +17,7 @@ from ted_stream.storage.keys import expect_keys
 
 # A loss of covariance is left alone under this many standard errors of a period, which are about 1 / sqrt(rows).
 NEGLIGIBLE = 0.4
+MOSTLY_STILL = 0.6  # of a window's returns are zero
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,9 @@ class LeadLag:
         p, negligible, after_gap = x.shape[1], NEGLIGIBLE / np.sqrt(period), timing.after_gap
         fixed = None if self._reach is None else max(self._reach / REACH, SHORTEST_DELAY)
         waves = Waves(after_gap)
-        spans = Spans.of(np.hstack([x, y]), _relative(timing.ages, p), timing.late, after_gap, self.opened)
+        ages = _relative(timing.ages, p)
+        inferred = _infer_ages(y, ages[:, p:])
+        spans = Spans.of(np.hstack([x, y]), ages, timing.late, after_gap, self.opened)
         factors, own = align_factors(x, spans[:p], waves, self.factor_lags, negligible, fixed), spans[p:]
         signal, timed = _each_times(pilot, factors.rows), own.staleness > negligible
         delay = target_delays(own, signal, factors, waves, self.target_lags, timed)
@@ -68,26 +71,28 @@ class LeadLag:
         if not len(chosen):
             return Corrected.untouched(x, y)
 
-        present = np.count_nonzero(~np.isnan(y), axis=0)
+        scarce = np.count_nonzero(~np.isnan(y), axis=0) < FEWEST_ROWS
         lost, restored = np.zeros((len(chosen), len(x))), None
         if factors.lost is None:
             y = y.copy()
         else:
-            lost = _lost_by_target(factors.lost, factors.rows, pilot, bool((factors.passed < 1).any()))
-            amplitudes = waves.of(factors.rows) / np.sqrt(factors.passed)
-            x = np.where(
-                waves.share(factors.absent, factors.band) > 0.5, np.nan, waves.rows(amplitudes, factors.band)
-            ).T
-            y = np.empty((len(x), len(pilot)))
-            restored = _restored(signal, factors, waves, negligible)
-        own, delay = own[chosen], delay[chosen]
-        residual = realign(own, signal[chosen], lost, delay, factors, waves, negligible)
-        residual.rows[present[chosen] < FEWEST_ROWS] = np.nan
-        y[:, chosen] = (_each_times(pilot[chosen], np.nan_to_num(x).T) + residual.rows).T
-        corrected = Corrected.untouched(np.ascontiguousarray(x), y)
-        corrected.reach[chosen] = own.reach + np.maximum(REACH * delay, factors.reach)
-        corrected.specific[chosen] = residual.specific
-        return Corrected(corrected.x, y, corrected.reach, corrected.specific, restored)
+            own_loss = _lost_by_target(factors.lost, factors.rows, pilot)
+            x, y = factors.thinned(waves), np.empty((int(factors.band.sum()), len(pilot)))
+            # Spreading puts a lone factor right, as there is no other for its beta to pass to.
+            if p > 1 or not factors.spread:
+                lost = np.maximum(own_loss, factors.lost.mean(axis=0))  # the pilot may lack a factor
+                restored = _restored(pilot, signal, own_loss, factors, waves, negligible)
+        # A price that stood still for want of news, not of trades, would bias weights that favour short spans.
+        weights = (own.length > 0) / np.where(inferred[:, None], 1.0, own.noise)
+        residual = realign(
+            own[chosen], weights[chosen], signal[chosen], lost, delay[chosen], factors, waves, negligible
+        )
+        rows = _each_times(pilot[chosen], np.nan_to_num(x).T) + residual.rows
+        y[:, chosen] = np.where(scarce[chosen], np.nan, rows.T)
+        reach, specific = np.zeros(len(pilot)), np.ones(len(pilot))
+        reach[chosen] = (own.reach + np.maximum(REACH * delay, factors.reach))[chosen]
+        specific[chosen] = residual.specific
+        return Corrected(x, y, reach, specific, restored)
 
     def skip(self) -> None:
         """Rows have gone by unseen, so no span may reach back over them."""
@@ -116,21 +121,42 @@ def _relative(ages: Floats, n_factors: int) -> Floats:
     return np.asarray(np.maximum(ages - shared, 0.0))
 
 
-def _lost_by_target(lost: Floats, rows: Floats, pilot: Floats, spread: bool) -> Floats:
-    """What is `lost` (p, k) by each target's own factors, (T, k); the mean at least, as the pilot may lack one."""
-    if spread and len(rows) == 1:  # it needs no more, as there is no other factor for its beta to pass to
-        return np.zeros((len(pilot), lost.shape[1]))
+def _infer_ages(y: Floats, ages: Floats) -> Bools:
+    """Take the targets (T,) that mostly stand still, and whose `ages` (k, T) tell nothing, to trade when they move.
+
+    Their ages are set to the mean one for trades at random times.
+    """
+    still = (y == 0).sum(axis=0) / np.maximum((~np.isnan(y)).sum(axis=0), 1)
+    inferred = (still > MOSTLY_STILL) & (still < 1) & ((ages == 0) | np.isnan(y)).all(axis=0)
+    still = still[inferred]
+    ages[:, inferred] = np.where(np.abs(y[:, inferred]) > 0, -1 / np.log(still) - still / (1 - still), np.nan)
+    return np.asarray(inferred)
+
+
+def _lost_by_target(lost: Floats, rows: Floats, pilot: Floats) -> Floats:
+    """What is `lost` (p, k) by each target's own factors, (T, k)."""
     size = pilot**2 * (rows**2).sum(axis=1)
-    own = _each_times(size, lost) / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
-    return np.asarray(np.maximum(own, lost.mean(axis=0)))
+    return np.asarray(_each_times(size, lost) / np.maximum(size.sum(axis=1, keepdims=True), 1e-300))
 
 
-def _restored(signal: Floats, factors: Factors, waves: Waves, negligible: float) -> Floats:
-    """Rows (T, n) whose products with a factor make up for what it lacks of its covariance with the `signal`."""
-    assert factors.lost is not None
+def _restored(
+    pilot: Floats, signal: Floats, lost: Floats, factors: Factors, waves: Waves, negligible: float
+) -> Floats:
+    """Rows (T, n) that make up for what other factors lack of their covariance with the `signal` (T, k).
+
+    They add nothing to the signal's own variance. `lost` (T, k) is the loss of the signal's factors.
+    """
     band = factors.band
-    gain = cancelling(1.0 * band[None], factors.lost.mean(axis=0), band.sum(), negligible) * band.sum()
-    return waves.rows((gain - 1) * waves.of(signal) / np.sqrt(factors.passed), band)
+    variance = np.broadcast_to(1.0 * band, lost.shape)
+    if factors.spread:
+        variance = np.maximum(1 - lost, 0.05) / factors.passed * band
+        lost = band.sum() / variance.sum(axis=1, keepdims=True) - factors.passed
+    gain = cancelling(variance, lost, band.sum(), negligible) * variance.sum(axis=1, keepdims=True)
+    amplitudes = waves.of(signal) / np.sqrt(factors.passed) * band
+    # What the weights do to each factor's own squares has a mean of zero, and is taken out as mere noise.
+    squares = _each_times(pilot**2, waves.of(factors.rows) ** 2) / factors.passed * band
+    chance = ((gain - 1) * squares).sum(axis=1) / np.maximum((amplitudes**2).sum(axis=1), 1e-300)
+    return waves.rows((gain - 1 - chance[:, None]) * amplitudes, band)
 
 
 def _each_times(vectors: Floats, matrix: Floats) -> Floats:

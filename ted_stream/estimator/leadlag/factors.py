@@ -6,7 +6,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.leadlag.lags import (
-    MOSTLY,
+    MANY_ZEROS,
     REACH,
     Lags,
     delay_of_zeros,
@@ -28,6 +28,12 @@ class Factors:
     lost: Floats | None  # (p, k) the share of each wave's covariance that is lost; None if synchronous
     band: Bools  # (k,) the waves that are kept
     reach: float  # in rows
+    spread: bool = False  # whether the ticks' ages were used
+
+    def thinned(self, waves: Waves) -> Floats:
+        """The band as rows (n, p) of the variance of one increment, NaN where absent."""
+        rows = waves.rows(waves.of(self.rows) / np.sqrt(self.passed), self.band)
+        return np.ascontiguousarray(np.where(waves.share(self.absent, self.band) > 0.5, np.nan, rows).T)
 
 
 def align_factors(
@@ -39,7 +45,7 @@ def align_factors(
         return _from_spans(spans, seen, waves)
     rows, absent = np.where(np.isnan(x), 0.0, x).T.copy(), np.isnan(x).T
     delay = _shared_delay(rows, waves, lags)
-    if seen.any() and (delay > 0 or np.median(spans.still[seen]) > MOSTLY):
+    if seen.any() and (delay > 0 or np.median(spans.still[seen]) > MANY_ZEROS):
         delay = max(delay, _of_most(delay_of_zeros(spans.still[seen])))
     delay = delay if fixed_delay is None else fixed_delay
     if not delay:
@@ -56,7 +62,7 @@ def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
     passed = np.clip(shares[seen].mean(axis=0), 0.05, 1.0)
     lost = 1 - np.where(seen[:, None], shares, passed)
     band = waves.slowest(np.quantile(lost[seen], MOST_FACTORS, axis=0, keepdims=True) > MOST_LOST)[0]
-    return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]))
+    return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]), spread=True)
 
 
 def _shared_delay(rows: Floats, waves: Waves, lags: Lags) -> float:

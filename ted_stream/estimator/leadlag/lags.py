@@ -15,8 +15,8 @@ SURE, MATERIAL = 3.5, 0.04
 LIKELY = 2.0
 CLIP = 4.0  # root mean squares: one jump is no evidence
 SHORTEST_DELAY = 0.3  # rows; any shorter one loses covariance in the same pattern
-# Zeros may come from the size of a tick, so without lags they are believed only where they are the rule.
-MOSTLY = 0.5
+# Zeros may come from the size of a tick, so without lags they are believed only beyond this share.
+MANY_ZEROS = 1 / 3
 REACH = 4  # delays; one wait in fifty is longer
 _SUM, _MOMENT, _VARIANCE = range(3)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.leadlag.factors import Factors
-from ted_stream.estimator.leadlag.lags import MOSTLY, Lags, delay_of_zeros, lagged_products, standardised
+from ted_stream.estimator.leadlag.lags import MANY_ZEROS, Lags, delay_of_zeros, lagged_products, standardised
 from ted_stream.estimator.leadlag.spans import Spans, without_jumps
 from ted_stream.estimator.leadlag.waves import Waves, cancelling, lost_to_delay
 
@@ -20,9 +20,7 @@ class Residual:
     """What the pilot leaves of T targets, on the n rows of the factors' band."""
 
     rows: Floats  # (T, n), NaN where absent
-    specific: (
-        Floats  # (T,) the share of its squares that is the target's own risk, and not the correction's noise
-    )
+    specific: Floats  # (T,) the share of its squares that is risk, and not the correction's noise
 
 
 def target_delays(
@@ -44,12 +42,13 @@ def target_delays(
     sign = np.where(cold & (together < 0), -1.0, 1.0)
     lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches))
     delay, still = lags.delay(), spans.still
-    believed = ~timed & ((delay > 0) | (still > MOSTLY))
+    believed = ~timed & ((delay > 0) | (still > MANY_ZEROS))
     return np.where(believed, np.maximum(delay, delay_of_zeros(still)), delay)
 
 
 def realign(
     spans: Spans,
+    weights: Floats,
     signal: Floats,
     lost: Floats,
     delay: Floats,
@@ -59,19 +58,18 @@ def realign(
 ) -> Residual:
     """Move each span's residual back onto its rows, and weigh the waves so that no covariance is lost.
 
-    `lost` (T, k) is what the factors' staleness costs each target. A product of the result with a factor's rows has
-    the mean that it would have if all prices were synchronous.
+    `weights` (T, k) are the spans'. `lost` (T, k) is what the factors' staleness costs each target. A product of
+    the result with a factor's rows has the mean that it would have if all prices were synchronous.
     """
     weights = (spans.length > 0) / spans.noise
-    covered = np.maximum((weights * spans.length).sum(axis=1), 1e-300)
-    unit = (weights**2 * spans.length).sum(axis=1) / covered  # a wave's variance over what is passed of it
     residual = without_jumps(spans.value - spans.gather(signal), spans.noise, spans.value != 0)
     amplitudes, passed = waves.of(spans.spread(residual * weights)), waves.passed(spans, weights)
     delayed = lost_to_delay(waves.frequency, delay[:, None])
     usable = factors.band & waves.slowest(delayed > MOST_LOST_TO_DELAY)
     information = passed * factors.passed * usable
-    free_rows = information.sum(axis=1, keepdims=True) / np.maximum(unit, 1e-300)[:, None]
-    free_rows = np.minimum(free_rows, np.count_nonzero(spans.value, axis=1, keepdims=True) / 2)
+    noise = waves.passed(spans, weights**2 * spans.length) * factors.passed  # of a residual of variance 1
+    free_rows = information.sum(axis=1) ** 2 / np.maximum((noise * usable).sum(axis=1), 1e-300)
+    free_rows = np.minimum(free_rows, np.count_nonzero(spans.value, axis=1) / 2)[:, None]
     gain = cancelling(information, lost + delayed, free_rows, negligible)
     missing = waves.share(spans.spread(np.ones(weights.shape)) < 0.5, factors.band)
     # A target that had rows enough for an estimate keeps as many, so that its count of increments stands.
@@ -80,8 +78,21 @@ def realign(
     rows = waves.rows(gain * count * np.sqrt(factors.passed) * amplitudes, factors.band)
 
     # The same weights take bounce and the factors' staleness out of the residual's variance.
-    variance = (gain * factors.passed * amplitudes**2).sum(axis=1) / np.maximum(unit, 1e-300)
-    # Within a row the factors' path is unknown, so a span that ends there keeps some of their variance.
-    variance -= (signal**2).mean(axis=1) * (weights * (spans.length - spans.resolved)).sum(axis=1) / covered
-    specific = variance * count[:, 0] / np.maximum((rows**2 * ~absent).sum(axis=1), 1e-300)
-    return Residual(np.where(absent, np.nan, rows), np.clip(specific, -1.0, 2.0))
+    variance = _ratio(gain * factors.passed * amplitudes**2, gain * noise)
+    # Within a row the factors' path is unknown, so a span that ends there keeps some of their variance. The next
+    # span gives it back, so it lies in the fast waves.
+    squares, fast = (
+        weights**2 * spans.length,
+        1 - passed / np.maximum(passed.max(axis=1, keepdims=True), 1e-300),
+    )
+    kept = _ratio(gain * noise * fast, gain * noise) / np.maximum(_ratio(noise * fast, noise), 1e-9)
+    unresolved = _ratio(squares * (spans.length - spans.resolved), squares * spans.length)
+    variance -= (signal**2).mean(axis=1) * unresolved * np.clip(kept, 0.0, 1.0)
+    whole = (rows**2 * ~absent).sum(axis=1)
+    specific = np.clip(variance * count[:, 0], -whole, 2 * whole) / np.maximum(whole, 1e-300)
+    return Residual(np.where(absent, np.nan, rows), specific)
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    """Of the sums along rows (T, k) that are of the size of 1, if there are any."""
+    return np.asarray(above.sum(axis=1) / np.maximum(below.sum(axis=1), 1e-9))

@@ -13,6 +13,8 @@ import pandas as pd
 
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.leadlag.lags import REACH
+from ted_stream.estimator.leadlag.waves import FEWEST_WAVES
 from ted_stream.estimator.method import Integral, Selection
 from ted_stream.estimator.refit.indexes import containing
 from ted_stream.estimator.refit.regression import Regression, Risk
@@ -159,7 +161,13 @@ class Estimate:
     def warnings(self) -> tuple[str, ...]:
         """What could mislead in these figures, as sentences."""
         indexes = self._regress(containing, [])
-        return (containment_warning(self.target, self.beta, self.simple_beta, indexes),) if indexes else ()
+        found = [containment_warning(self.target, self.beta, self.simple_beta, indexes)] if indexes else []
+        if self.lead_lag > max(self._basis.needed / FEWEST_WAVES, REACH):
+            found.append(
+                f"the prices behind {self.target} are so old beside a window that its betas may be too small and "
+                "their errors too narrow; choose a longer --period or --window"
+            )
+        return tuple(found)
 
     @property
     def debiased(self) -> pd.Series:
