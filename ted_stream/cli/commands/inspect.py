@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
@@ -13,6 +14,7 @@ import typer
 
 from ted_stream.cli.flags import Files, flags
 from ted_stream.cli.terminal import printable, progress_bar, show
+from ted_stream.errors import InputError
 from ted_stream.market.durations import DAY, HOUR, MINUTE, SECOND, format_duration
 from ted_stream.options import Given
 from ted_stream.sources.files import ReadOptions
@@ -26,27 +28,76 @@ Calendar = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="Read stamps without a zone in this exchange's, as replay would."),
 ]
+Targets = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--target", "--targets", metavar="A,B", help="Show their betas against the sampling interval."
+    ),
+]
+Factors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--factors",
+        "--market",
+        metavar="C,D",
+        help="That beta is on the closest of these. Default: of all others.",
+    ),
+]
+Figure = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw those betas into a .png, .svg or .pdf file as well.")
+]
 
 
 @flags(ReadOptions.declared())
-def inspect(files: Files, calendar: Calendar = None, *, given: Given) -> None:
+def inspect(
+    files: Files,
+    calendar: Calendar = None,
+    targets: Targets = None,
+    factors: Factors = None,
+    figure: Figure = None,
+    *,
+    given: Given,
+) -> None:
     """Show how price files are understood.
 
     That is their columns, zone, symbols, span and gaps, and a suitable --every.
     """
-    from ted_stream.cli.betas import aligned
+    from ted_stream.cli.signature import check_figure, draw_signatures, signature_lines
     from ted_stream.market.hours import find_calendar
+    from ted_stream.pipeline.settings import Settings, mentioned
+    from ted_stream.pipeline.signature import signature
     from ted_stream.sources.files import open_ticks
+    from ted_stream.sources.files.alignment import out_of_step
     from ted_stream.sources.files.survey import survey
 
+    if (figure or factors) and not targets:
+        raise InputError(f"{'--figure' if figure else '--factors'} needs a --target")
+    if figure:
+        check_figure(figure)
     reading = ReadOptions.of(given)
     if calendar:
         reading = replace(reading, default_tz=find_calendar(calendar)[1])
     with progress_bar() as progress, open_ticks(files, reading, partial(progress, "Reading")) as source:
-        found = survey(source)
-    zone = ZoneInfo(source.zone or reading.default_tz or "UTC")
+        source.respell(mentioned(targets or (), factors or ()))
+        if targets:
+            chosen = Settings.parse(source.symbols, targets=targets, factors=factors or None)
+            targets, factors = list(chosen.targets), list(chosen.factors)
+        source.notes += out_of_step(source, source.symbols, targets or ())
+        found, signatures = survey(source), []
+        lines = _understood(source, found, ZoneInfo(source.zone or reading.default_tz or "UTC"))
+        show("\n".join(map(printable, lines)))
+        for target in targets or ():
+            signatures.append(signature(source, target, factors or (), source.zone, calendar))
+            show("\n".join(map(printable, ["", *signature_lines(signatures[-1])])))
+    if figure:
+        draw_signatures(signatures, figure)
+
+
+def _understood(source: "TickSource", found: "Survey", zone: ZoneInfo) -> list[str]:
+    from ted_stream.cli.betas import aligned
+
     table = aligned(list(_symbol_rows(source, found, zone)))
-    show("\n".join(map(printable, [*_files(source), *table, "", *_summary(source, found, zone)])))
+    return [*_files(source), *table, "", *_summary(source, found, zone)]
 
 
 def _files(source: "TickSource") -> Iterator[str]:
