@@ -11,13 +11,14 @@ import numpy as np
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
 from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.market.durations import SECOND
 from ted_stream.market.increments import Gap, Staleness
 from ted_stream.market.periods import PeriodEnd
 from ted_stream.pipeline.settings import Settings
 
 _ERRORS = ("stderr", "beta_stderr", "simple_stderr")
 _BETAS = ("beta", "debiased", "simple_beta", "variance_share")
-_FIGURES = ("increments", "significant", "r2", "volatility", "specific_vol")
+_FIGURES = ("increments", "significant", "r2", "volatility", "specific_vol", "lead_lag")
 
 
 def _unmeasured() -> Floats:
@@ -39,6 +40,8 @@ class PeriodReport:
     r2, volatility, specific_vol, rows_a_year
         (targets,), as in an `Estimate`; and the increments in a year, whose square root annualises a
         volatility. That is NaN while the market's hours are unknown.
+    lead_lag
+        (targets,): how many seconds the lead-lag correction reached over, on average; 0 if it changed nothing.
     market, warnings
         The market factor's name, and the sentences of `Estimate.warnings` for each target that has any.
     estimates
@@ -94,6 +97,7 @@ class PeriodReport:
     r2: Floats = field(default_factory=_unmeasured)
     volatility: Floats = field(default_factory=_unmeasured)
     specific_vol: Floats = field(default_factory=_unmeasured)
+    lead_lag: Floats = field(default_factory=_unmeasured)
     rows_a_year: float = math.nan
     market: str | None = None
     warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -112,6 +116,7 @@ def period_report(closed: PeriodClosed, period: PeriodEnd, settings: Settings) -
         arrays[name] += 0.0  # no negative zeros
     for name in _ERRORS:
         arrays[name][np.isinf(arrays[name])] = np.nan  # a factor that never moved
+    arrays["lead_lag"] *= settings.sampling.every / SECOND
     local = settings.sampling.hours.local
     return PeriodReport(
         index=closed.index,

@@ -91,6 +91,12 @@ class MethodOptions(OptionGroup):
     covariance: Any = option(
         str, "NAME", "realized (default), preaveraged for noisy prices, or robust (paper)."
     )
+    lead_lag: Any = option(
+        str,
+        "auto|off|DURATION",
+        "Correct for prices that are not synchronous, or say how far to reach. Default: auto.",
+        section=_POOLED,
+    )
     false_selection: float | None = option(
         float, "P", "Chance of any false factor in a target's period.", section=_POOLED
     )

@@ -25,6 +25,7 @@ from ted_stream.pipeline.runner import Runner
 from ted_stream.pipeline.settings import Settings, mentioned, read_holdings
 from ted_stream.pipeline.summary import PeriodCounts, Summary
 from ted_stream.sources.files import ReadOptions, TickSource, open_ticks
+from ted_stream.sources.files.alignment import out_of_step
 from ted_stream.storage.files import Location
 
 Progress = Callable[[float], object]
@@ -69,7 +70,7 @@ def run_replay(
     warn: Warn = log_warning,
 ) -> Summary:
     settings = spelled_as_saved(source, settings, state, warn)
-    period_counts = PeriodCounts()
+    period_counts, shifted = PeriodCounts(), _out_of_step(source, settings)
     observers = beside(observers, {"tally": period_counts})
     with (
         _backend(cluster, settings) as maker,
@@ -85,10 +86,16 @@ def run_replay(
         run.finish()
         backend = run.monitor.backend
         summary = Summary.of(run.monitor.timeline, source.counts | run.counts, backend.counts, period_counts)
+        summary = replace(summary, out_of_step=shifted)
         # A short history can still warm up a state.
         if not period_counts.ready and not (state and summary.increments):
             raise InputError(summary.why_no_estimate(settings, backend.window))
     return summary
+
+
+def _out_of_step(source: TickSource, settings: Settings) -> list[str]:
+    read = set(source.symbols)
+    return out_of_step(source, [name for name in settings.symbols if name in read], settings.targets)
 
 
 def sample(

@@ -10,6 +10,7 @@ from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.registry import default_window, option_defaults
 from ted_stream.estimator.trading.choices import parse_choice
 from ted_stream.market.baskets.holdings import Basket, Baskets
+from ted_stream.market.durations import parse_duration
 from ted_stream.market.sampling import Duration, Sampling
 from ted_stream.market.timeline import Timeline
 from ted_stream.pipeline.options import MethodOptions, SamplingOptions
@@ -20,7 +21,7 @@ Names = str | Collection[str]
 
 MOST_FACTORS = 20_000
 # Options of the stream that may change between runs of a state, as nothing that it has learnt rests on them.
-CHANGEABLE = ("threshold", "market")
+CHANGEABLE = ("threshold", "lead_lag", "market")
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Settings:
             del options["solver"]
         if options.pop("missing", "mask") != "mask":
             raise InputError('a run on prices always masks an absent symbol, so missing can only be "mask"')
+        if "lead_lag" in options:
+            options["lead_lag"] = _reach(options["lead_lag"], sampling.every)
         if isinstance(options.get("truncation"), bool):
             options["truncation"] = "running" if options["truncation"] else None
         if isinstance(sampling.period, int) and isinstance(window, int) and window > sampling.period:
@@ -216,6 +219,19 @@ class Settings:
 def with_changeable(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     fixed = {name: value for name, value in saved.items() if name not in CHANGEABLE}
     return fixed | {name: given[name] for name in CHANGEABLE if name in given}
+
+
+def _reach(lead_lag: Any, every: int) -> str | int:
+    """--lead-lag as a stream takes it, which counts in increments."""
+    word = {"true": "auto", "false": "off", "0": "off"}.get(str(lead_lag).lower(), str(lead_lag).lower())
+    if word in ("auto", "off"):
+        return word
+    try:
+        return -(-parse_duration(lead_lag, "--lead-lag") // every)
+    except InputError:
+        raise InputError(
+            f"--lead-lag must be auto, off or a duration such as 30s, not {lead_lag!r}"
+        ) from None
 
 
 def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:

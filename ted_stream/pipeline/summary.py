@@ -20,6 +20,12 @@ _CARRIED = INCREMENT_COUNTS[7]
 _TARGETS_WARNED = 3  # in full
 
 
+def _roughly(seconds: float) -> str:
+    units = ((86_400, "d"), (3600, "h"), (60, "min"))
+    size, unit = next((each for each in units if seconds >= 2 * each[0]), (1, "s"))
+    return f"{seconds / size:.{0 if seconds >= 10 * size else 1}f}".removesuffix(".0") + unit
+
+
 class PeriodCounts(Observer):
     """This run's periods."""
 
@@ -28,6 +34,7 @@ class PeriodCounts(Observer):
     def __init__(self) -> None:
         self.periods = self.ready = self.longest = self.sparse = 0
         self.warnings: dict[str, tuple[str, ...]] = {}  # each target's latest
+        self.reach: dict[str, float] = {}  # of the lead-lag correction: seconds, summed over the periods
 
     def notify(self, event: Event) -> None:
         if isinstance(event, PeriodReport):
@@ -36,6 +43,9 @@ class PeriodCounts(Observer):
             self.sparse += reached_end(event) and not event.complete
             self.longest = max(self.longest, event.rows)
             self.warnings |= event.warnings
+            for target, reach in zip(event.targets, event.lead_lag.tolist(), strict=False):
+                if reach:
+                    self.reach[target] = self.reach.get(target, 0.0) + reach
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class Summary:
     absent: dict[str, float]  # the share of increments that each symbol missed, where above a tenth
     period_counts: PeriodCounts
     symbols: int
+    out_of_step: Sequence[str] = ()  # sentences
 
     @classmethod
     def of(
@@ -65,7 +76,7 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        counts, found = self.counts, []
+        counts, found = self.counts, list(self.out_of_step)
         if self.absent:
             shares = [f"{name} ({share:.0%})" for name, share in self.absent.items()]
             found.append(f"absent or stale in over a tenth of the increments: {listed(shares)}")
@@ -76,10 +87,10 @@ class Summary:
                 f"{counts[_GAPS]:,} gaps broke the data: --every is finer than the prices come. "
                 "Choose a longer one (ted-stream inspect suggests one), or bridge the gaps with --max-gap"
             )
-        if counts[_CARRIED] > counts[_ROWS] * self.symbols / 4:
+        if counts[_CARRIED] > counts[_ROWS] * self.symbols / 4 and not self.period_counts.reach:
             found.append(
                 "over a quarter of the sampled prices had no new tick, which pulls betas towards zero; "
-                "choose a longer --every"
+                "choose a longer --every, or the pooled method with --lead-lag auto"
             )
         if counts[_UNUSABLE] > counts[_TICKS] / self.symbols / 4:
             found.append(
@@ -104,11 +115,20 @@ class Summary:
             found.append(f"the like holds for {listed(others)}")
         return found
 
+    @property
+    def corrections(self) -> list[str]:
+        periods = max(self.period_counts.ready, 1)
+        reaches = [f"{name} {_roughly(total / periods)}" for name, total in self.period_counts.reach.items()]
+        return [f"the lead-lag correction reached, on average: {', '.join(reaches)}"] * bool(reaches)
+
     def annotate(self, frame: pd.DataFrame, notes: Sequence[str] = ()) -> pd.DataFrame:
         """Log the warnings, and hang them and the counts on a table that is returned."""
         for warning in self.warnings:
             log_warning(warning)
-        frame.attrs = {"counts": self.counts | self.estimator, "notes": [*notes, *self.warnings]}
+        frame.attrs = {
+            "counts": self.counts | self.estimator,
+            "notes": [*notes, *self.corrections, *self.warnings],
+        }
         return frame
 
     def lines(self) -> list[str]:
@@ -118,6 +138,7 @@ class Summary:
         lines += [
             f"  {kind}: {count:,}" for kind, count in counts.items() if count and kind not in (_TICKS, _ROWS)
         ]
+        lines += [f"  {each}" for each in self.corrections]
         return lines + [f"  {kind}: {count:,}" for kind, count in self.estimator.items() if count]
 
     def why_no_estimate(self, settings: Settings, window: int) -> str:
