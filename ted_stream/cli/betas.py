@@ -29,6 +29,9 @@ _KEY = """\
 Each ± is a 95% interval. A beta holds the other listed factors fixed; "alone" and the market beta do not.
 Volatility leaves out nights and jumps. Stand-ins carry what the significant factors leave out, and others
 would do as well: read them together."""
+_MARKET_CHOICE = (
+    "The market is the factor most correlated with the others. If that is no index, give --market.\n"
+)
 
 
 class BetaPrinter(Observer):
@@ -62,7 +65,8 @@ class BetaPrinter(Observer):
             return
         if not self._explained and event.increments.any():
             self._explained = True
-            show(f"{_KEY}{'' if self._detail else ' --detail lists them.'}\n")
+            named = self._monitor.settings.options.get("market") is not None
+            show(f"{_KEY}{' --detail lists them.' * (not self._detail)}\n{_MARKET_CHOICE * (not named)}")
         show("\n".join(map(printable, self._describe(event))) + "\n")
 
     def _describe(self, report: PeriodReport) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """All that can be shown of a run, for any thread to read."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,13 @@ class DashboardData:
         return () if self.alerts is None else self.alerts.recent
 
     @property
+    def _limits(self) -> dict[Hashable, dict[Hashable, tuple[float, float]]]:
+        by_target: dict[Hashable, dict[Hashable, tuple[float, float]]] = {}
+        for (target, factor), bounds in ({} if self.alerts is None else self.alerts.bounds).items():
+            by_target.setdefault(target, {})[factor] = bounds
+        return by_target
+
+    @property
     def feed(self) -> dict[str, Any] | None:
         return None if self._health is None else dict(self._health())
 
@@ -83,6 +90,7 @@ class DashboardData:
             "period": sampling.period,
             "zone": sampling.zone,
             "method": settings.method,
+            "market_named": settings.options.get("market") is not None,
             "live": self._health is not None,
             "alerting": self.alerts is not None,
             "plotted": [views.PLOTTED, views.MOST_PLOTTED],
@@ -105,15 +113,13 @@ class DashboardData:
         }
 
     def overview(self) -> View:
-        return views.overview(self.snapshot, self.recent_alerts)
+        return views.overview(self.snapshot, self.recent_alerts, self._limits)
 
     def target(self, target: int, factors: Sequence[int] | None = None, count: int = views.PLOTTED) -> View:
         snapshot, alerts = self.snapshot, self.recent_alerts
         if factors is None:
             factors = views.notable(snapshot, target, alerts, self.settings.factors, count)
-        bounds = {} if self.alerts is None else self.alerts.bounds
-        name = self.settings.targets[target]
-        limits = {factor: bound for (each, factor), bound in bounds.items() if each == name}
+        limits = self._limits.get(self.settings.targets[target], {})
         return views.target_view(snapshot, target, factors, alerts, self._groups, limits)
 
     def follow(self, target: int) -> None:

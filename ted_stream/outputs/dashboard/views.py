@@ -12,12 +12,14 @@ from ted_stream.estimator.current.result import Current
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.market.durations import SECOND
 from ted_stream.outputs.alerts import Alert
+from ted_stream.outputs.alerts.alert import MARKET
 from ted_stream.outputs.dashboard.curves import Curves, current_betas, hedge_r2, market_betas
 from ted_stream.outputs.dashboard.groups import Groups
 from ted_stream.outputs.dashboard.history import FOLLOWED, Singles, Snapshot
 from ted_stream.outputs.exposures import Z95, Exposures, by_share, held_by
 
 View = dict[str, Any]
+Limits = Mapping[Hashable, tuple[float, float]]  # a target's bounds, by factor or MARKET
 
 PLOTTED, MOST_PLOTTED = 5, 8
 _IN_OVERVIEW, _SPARK_POINTS = 4, 24
@@ -26,7 +28,7 @@ _BY_FACTOR = ("beta", "debiased", "stderr", "beta_stderr", "simple_beta", "simpl
 _CURVES = ("current", "spot", "rolling", "integral")
 
 
-def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
+def overview(snapshot: Snapshot, alerts: Sequence[Alert], limits: Mapping[Hashable, Limits]) -> View:
     """A line for each target. Its alerts are those of the windows that its betas cover."""
     windows = snapshot.windows[-_SPARK_POINTS - snapshot.span :]
     sparks = hedge_r2(windows, min(snapshot.span, 4))[-_SPARK_POINTS:] if windows else None
@@ -35,12 +37,14 @@ def overview(snapshot: Snapshot, alerts: Sequence[Alert]) -> View:
     rows = []
     for target, (now, estimate) in enumerate(zip(snapshot.current, snapshot.rolling, strict=True)):
         beta, held = now.beta.to_numpy(), held_by(now, estimate)
+        sure = now.conf_int().prod(axis=1).to_numpy() > 0
         rows.append(
             _headline(snapshot, target)
             | {
                 "ready": estimate.ready,
                 "held": held.significant + held.stand_ins,
-                "top": [[factor, beta[factor]] for factor in held.significant[:_IN_OVERVIEW]],
+                "top": [[factor, beta[factor], sure[factor]] for factor in held.significant[:_IN_OVERVIEW]],
+                "outside": bool(_outside(now, limits.get(now.target, {}))),
                 "stand_ins": len(held.stand_ins),
                 "spark": [] if sparks is None else _rounded(sparks[:, target]),
                 "alerts": lately[estimate.target],
@@ -73,7 +77,7 @@ def target_view(
     plotted: Sequence[int],
     alerts: Sequence[Alert],
     groups: Groups | None,
-    limits: Mapping[Hashable, tuple[float, float]],
+    limits: Limits,
 ) -> View:
     estimate, windows = snapshot.rolling[target], snapshot.windows
     own = [each for each in alerts if each.target == estimate.target]
@@ -179,6 +183,12 @@ def _market(now: Current, estimate: Estimate) -> View | None:
     }
 
 
+def _outside(now: Current, limits: Limits) -> list[Hashable]:
+    """The betas that lie past their limits, surely or not."""
+    betas = now.beta.to_dict() | {MARKET: now.market_beta()[0]} if limits else {}
+    return [name for name, (low, high) in limits.items() if betas[name] < low or betas[name] > high]
+
+
 def _left_out(snapshot: Snapshot, target: int) -> View | None:
     """Nights and jumps in the last complete period, or failing that the last."""
     measured = [each for each in snapshot.periods if len(each.discontinuities)]
@@ -189,9 +199,7 @@ def _left_out(snapshot: Snapshot, target: int) -> View | None:
     return {"start": period.start, "end": period.end, "Nights": nights.tolist(), "Jumps": jumps.tolist()}
 
 
-def _exposures(
-    snapshot: Snapshot, target: int, plotted: Sequence[int], limits: Mapping[Hashable, tuple[float, float]]
-) -> list[View]:
+def _exposures(snapshot: Snapshot, target: int, plotted: Sequence[int], limits: Limits) -> list[View]:
     """The factors held now or on average, by share of variance, and then those that are only looked at."""
     now, estimate = snapshot.current[target], snapshot.rolling[target]
     interval = now.conf_int().to_numpy()
@@ -211,13 +219,8 @@ def _exposures(
         each for each in (*held.stand_ins, *average.stand_ins) if each not in significant
     )
     # A limit on every factor would list them all, so only those are added that are or may be beyond theirs.
-    breached = np.flatnonzero(
-        [
-            (estimate.target, name) in snapshot.breaches
-            or (name in limits and not limits[name][0] <= beta <= limits[name][1])
-            for name, beta in now.beta.fillna(0).items()
-        ]
-    )
+    watched = _outside(now, limits) + [factor for name, factor in snapshot.breaches if name == now.target]
+    breached = np.flatnonzero(now.beta.index.isin(watched))
     return [
         {
             "factor": factor,

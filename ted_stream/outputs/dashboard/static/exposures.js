@@ -22,14 +22,17 @@ function drawNotices(view, breached, app) {
   byId("notices").hidden = !notices.length;
 }
 
+const marketChoice = (name, { outline }) =>
+  outline.market_named ? "" : `${name} stands for the market as the factor most correlated with the others; if it is no index, name one with --market. `;
+
 function drawTiles(view, breached, app) {
   const tile = (label, value, ...remarks) => make(".card", make(".muted", label), make("strong", ...value), ...remarks.map((text) => make(".muted", text)));
   const [{ market }, span] = [view, since(app)];
   const [beta, reach] = market?.now ?? [];
   const figure = [fixed(beta, 2), reach != null && make("small", ` ± ${fixed(reach, 2)} (95%)`), breached.includes(MARKET) && breachTag()];
-  const remarks = market ? [`on ${app.outline.factors[market.factor]} taken alone`, `average ${span}: ${plusMinus(market.average, 2)}`] : [];
+  const remarks = market ? ["that factor taken alone", `average ${span}: ${plusMinus(market.average, 2)}`] : [];
   fill(byId("tiles"), [
-    tile("Market beta now", figure, ...remarks),
+    tile(market ? `Market beta now, on ${app.outline.factors[market.factor]}` : "Market beta now", figure, ...remarks),
     tile("R²", [fixed(view.r2, 2)], "explained by the exposures", `in sample, ${span}`),
     tile("Specific volatility", [volatility(view.specific_vol, app), make("small", ` ${volatilityUnit(app)}`)], `of ${volatility(view.volatility, app)} in all`, "without nights and jumps"),
     tile("Hedge R²", [fixed(view.hedge_r2, 2)], "variance removed by the hedge", `out of sample, ${span}`),
@@ -40,7 +43,8 @@ function drawTiles(view, breached, app) {
     const [part, ...ratio] = period[kind];
     return `${kind.toLowerCase()} held ${share(part)} of all variance${ratio[0] == null ? "" : `, with moves ${plusMinus(ratio, 2)} (95%) times what the betas predict`}`;
   };
-  const text = kinds.length ? `Not in these figures, for ${periodTitle(period, app)}: ${kinds.map(sentence).join("; ")}.` : "";
+  const unseen = kinds.length ? `Not in these figures, for ${periodTitle(period, app)}: ${kinds.map(sentence).join("; ")}.` : "";
+  const text = `${market ? marketChoice(app.outline.factors[market.factor], app) : ""}${unseen}`;
   withProps(byId("left-out"), { hidden: !text, textContent: text });
 }
 
@@ -75,7 +79,7 @@ function drawExposures({ view, app, target, expanded, unfolded }, breached, colo
     return make(
       folded(row) ? "tr.stand-in" : "tr",
       make("td", button, breached.includes(name(row)) && breachTag()),
-      row.now ? make("td.number.beta", fixed(row.now)) : make("td.number.muted", row.now == null ? "no data" : "not held"),
+      row.now ? make(row.lower > 0 || row.upper < 0 ? "td.number.beta" : "td.number.muted", fixed(row.now)) : make("td.number.muted", row.now == null ? "no data" : "not held"),
       track(interval(row), colour),
       bounds(row.lower, row.upper),
       make("td.number.wide", row.average ? plusMinus([row.average, row.reach]) : row.now ? "new" : "–"),

@@ -42,7 +42,7 @@ class Overview {
     const ready = overview.rows.some((row) => row.ready);
     const markets = [...new Set(overview.rows.filter((row) => row.market).map((row) => outline.factors[row.market.factor]))];
     const note = [
-      `The market beta is the beta on ${markets.join(" or ")} taken alone, and ± is its 95% interval. Each exposure holds the other exposures fixed, so it can differ from that.`,
+      `${marketChoice(markets.join(" or "), this.app)}The market beta is the beta on ${markets.join(" or ")} taken alone, and ± is its 95% interval. Each exposure holds the other exposures fixed, so it can differ from that; a dashed one may be zero, or is under a warning.`,
       `Stand-ins are interchangeable factors that carry what the named ones leave out.`,
       `R², volatility (${volatilityUnit(this.app)}, without nights and jumps) and alerts cover the time ${since(this.app)}.`,
     ];
@@ -61,14 +61,14 @@ class Overview {
   }
 
   sorted(rows) {
-    const key = (row) => ({ ...row, market: row.market?.now[0], alerts: row.alerts + 1e6 * row.breached })[this.sort];
+    const key = (row) => ({ ...row, market: row.market?.now[0], alerts: row.alerts + 1e6 * row.breached + 1e3 * row.outside })[this.sort];
     const names = new Intl.Collator("en", { numeric: true });
     const compare = (a, b) => (this.sort === "name" ? names.compare(a, b) : a - b) * (this.descending ? -1 : 1);
     return rows.sort((a, b) => (key(a) == null) - (key(b) == null) || compare(key(a), key(b)));
   }
 
   line(row) {
-    const chip = ([factor, beta]) => make(`span.chip.${beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[factor]), make("b", fixed(beta, 2)));
+    const chip = ([factor, beta, sure]) => make(`span.chip.${!sure || row.warnings.length ? "unsure" : beta < 0 ? "negative" : ""}`, nameOf(this.app.outline.factors[factor]), make("b", fixed(beta, 2)));
     const more = row.held.length - row.stand_ins - row.top.length;
     const rest = [more > 0 && `${more} more`, row.stand_ins > 0 && counted(row.stand_ins, "stand-in")].filter(Boolean);
     const chips = make(".chips", ...row.top.map(chip), ...rest.map((text) => make("span.chip.unsure", text)));
@@ -83,7 +83,7 @@ class Overview {
       make("td.wide", row.held.length ? chips : make("span.muted", row.ready ? "None found" : "–")),
       make("td.number.wide", fixed(row.hedge_r2)),
       make("td.widest", sparkline(row.spark)),
-      make("td.number", row.breached && breachTag(), row.alerts ? make("span.pill.warn", whole(row.alerts)) : make("span.muted", "–")),
+      make("td.number", row.breached ? breachTag() : row.outside && withProps(make("span.pill.info.tag", "At limit"), { title: "A beta is past its limit, but within its error" }), row.alerts ? make("span.pill.warn", whole(row.alerts)) : make("span.muted", "–")),
     );
   }
 }

@@ -70,6 +70,7 @@ class Detail {
     byId("loading").hidden = Boolean(view);
     drawAlerts(view?.alerts, app, false);
     if (!view?.times) return;
+    if (!view.followed && this.opened !== this.name) [byId("debiased").open, this.opened] = [true, this.name]; // its only long history
     byId("tiles").hidden = byId("exposure-card").hidden = !view.ready;
     const colourOf = this.colours();
     const breached = app.overview.breaches.filter(([target]) => target === this.name).map(([, factor]) => factor);
