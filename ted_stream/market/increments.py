@@ -11,6 +11,7 @@ from ted_stream.market.durations import MINUTE, NEVER
 from ted_stream.market.hours import ONE_DAY
 from ted_stream.market.sampler import BAR, LOST, Flags, Records, Samples
 from ted_stream.market.sampling import Sampling
+from ted_stream.medians import low_median
 from ted_stream.storage.keys import expect_keys, restored_records
 
 INCREMENT_COUNTS = (
@@ -397,25 +398,4 @@ def _cross_section(values: Floats, book: Records, scratch: Floats) -> tuple[floa
         if size >= 0 and book[column]["scale"] > 0:
             ratios[known] = size / book[column]["scale"]
             known += 1
-    return _low_median(sizes[:present]), max(_low_median(ratios[:known]), 1.0)
-
-
-@subroutine
-def _low_median(values: Floats) -> float:
-    """Reorders `values`; 0 for none. A selection, since np.sort takes seconds to compile."""
-    left, right, middle = 0, len(values) - 1, (len(values) - 1) // 2
-    while left < right:
-        pivot, i, j = values[middle], left, right
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < middle:
-            left = i
-        if middle < i:
-            right = j
-    return float(values[middle]) if len(values) else 0.0
+    return low_median(sizes[:present]), max(low_median(ratios[:known]), 1.0)

@@ -51,8 +51,12 @@ class CommonMoves:
         gap -= each_times(beta - fits.beta, self.loadings.T)
         doubt = np.where(np.isfinite(variance), variance, 0.0)
         pairs = (self.loadings[:, None] * self.loadings).reshape(m * m, -1)
-        noise = np.maximum((fits.residual**2).sum(axis=1, keepdims=True) / free_rows**2, 1e-300)
-        covariance = each_times(doubt, pairs.T).reshape(-1, m, m) + noise[:, :, None] * np.eye(m)
+        covariance = each_times(doubt, pairs.T).reshape(-1, m, m)
+        noise = (fits.residual**2).sum(axis=1) / free_rows[:, 0] ** 2
+        rounding = np.maximum(
+            1e-12 * np.trace(covariance, axis1=1, axis2=2), 1e-300
+        )  # an exact fit has no noise
+        covariance += np.maximum(noise, rounding)[:, None, None] * np.eye(m)
         return beta + doubt * each_times(np.linalg.solve(covariance, gap[:, :, None])[:, :, 0], self.loadings)
 
 

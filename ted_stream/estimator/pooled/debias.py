@@ -22,6 +22,8 @@ SMALLEST_DIVISOR = 0.7
 QUIETEST_WINDOW = 0.25
 # Debiasing may add at most this multiple of a refitted beta's variance. The limit binds for a factor that
 # the others all but span, such as an index among its members, where noise in prices would decide the split.
+# That noise matters only beside a small residual, so the limit eases as the residual outgrows what the factor's
+# own part explains: there it would leave the members' small betas with the index.
 MOST_ADDED_VARIANCE = 2.0
 
 
@@ -121,7 +123,9 @@ def _debias(
         refit_variance = dot(influence[a], influence[a])
         if refit_variance > 0:
             added = max(left[j] / expected**2, 1e-300) / refit_variance
-            weight = trust * min(1.0, MOST_ADDED_VARIANCE / added) / expected
+            own_signal = max(beta[j] ** 2 * expected**2 / max(left[j], 1e-300), 1e-300)
+            most = MOST_ADDED_VARIANCE * (1 + dot(residual, residual) / own_signal)
+            weight = trust * min(1.0, most / added) / expected
             beta[j] += weight * score[j]
             variance[j] = 0.0
             for i in range(k):

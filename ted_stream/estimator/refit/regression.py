@@ -15,7 +15,9 @@ from ted_stream.estimator.refit.span import Span
 RISK = 0.02  # the chance that an unrelated factor gets a free beta
 ROWS_PER_FACTOR, MOST_FREE = 4, 60
 # A stand-in must add this share of the variance that the factors explain; and the larger one to a long list.
-SMALLEST_GAIN, LONG_LIST, GAIN_IN_A_LONG_LIST = 0.002, 12, 0.02
+SMALLEST_GAIN, LONG_LIST, GAIN_IN_A_LONG_LIST = 0.004, 14, 0.02
+# Among many small betas a free one must pass this multiple of the bound, since they are not all of one size.
+STANDING_OUT = 2.0
 MEDIAN_CHI_SQUARE = 0.455
 ROUNDING = 1e-11  # of the target's squares
 # The ridge of a total's direction, in units of factors: it binds only where the rows cannot tell factors apart.
@@ -140,7 +142,7 @@ class Regression:
             along = residual @ span.x @ vectors / np.sqrt(values)
             fitted = coef[free] @ vectors[free] * np.sqrt(values)
             data = Rotated(values, vectors, along + fitted, left - float(along @ along), self._rows)
-            if (dense := fit_dense(data, free, self._hurdle)) is not None:
+            if (dense := fit_dense(data, free, STANDING_OUT * self._hurdle)) is not None:
                 return dense
         return DenseFit(coef, free, 0.0)
 
