@@ -4,15 +4,33 @@ import numpy as np
 
 from ted_stream.arrays import Floats
 
-HARDSHIPS = ("dense", "jumps", "split", "bursts", "lull", "halting", "thin target", "noisy index", "entry")
-FACTORS, WINDOW = 10, 44
+HARDSHIPS = (
+    "dense",
+    "jumps",
+    "split",
+    "bursts",
+    "lull",
+    "halting",
+    "thin target",
+    "noisy index",
+    "entry",
+    "short windows",
+    "calm",
+)
+FACTORS = 10
+
+
+def window_of(hardship: str) -> int:
+    return 12 if hardship == "short windows" else 44
 
 
 def draw(hardship: str, windows: int, seed: int) -> tuple[Floats, Floats, Floats]:
     """Increments x (n, 10) and y (n,), and the betas of each window."""
-    rng, n = np.random.default_rng([seed, HARDSHIPS.index(hardship)]), windows * WINDOW
+    window = window_of(hardship)
+    windows *= 44 // window
+    rng, n = np.random.default_rng([seed, HARDSHIPS.index(hardship)]), windows * window
     x = 0.75 * rng.standard_normal((n, 1)) + 0.65 * rng.standard_normal((n, FACTORS))
-    noise, spell = 0.5 * rng.standard_normal(n), np.arange(n) // WINDOW % 4 == 3
+    noise, spell = 0.5 * rng.standard_normal(n), np.arange(n) // window % 4 == 3
     beta = np.tile([1.0, -0.5, 0.5] + [0.0] * (FACTORS - 3), (n, 1))
     if hardship == "dense":
         beta[:] = 0.08
@@ -27,6 +45,8 @@ def draw(hardship: str, windows: int, seed: int) -> tuple[Floats, Floats, Floats
     elif hardship == "noisy index":  # the target follows an index of the other factors
         x[:, 0] = x[:, 1:].mean(axis=1) + 0.1 * rng.standard_normal(n)
         beta[:], noise = np.eye(FACTORS)[0] * 3, 0.1 * noise
+    elif hardship == "calm":  # the noise dies down, and its small jumps go on
+        noise = np.where(spell, 0.05 * noise + (rng.random(n) < 0.1), noise)
     elif hardship == "entry":
         beta[n // 2 :, 7] = 1.5
     y = (x * beta).sum(axis=1) + noise
@@ -40,4 +60,4 @@ def draw(hardship: str, windows: int, seed: int) -> tuple[Floats, Floats, Floats
         x[idle, :3] = y[idle] = 0
     elif hardship == "noisy index":
         x[:, 0] += np.diff(0.04 * rng.standard_normal(n + 1))
-    return x / 1000, y / 1000, beta.reshape(windows, WINDOW, FACTORS).mean(axis=1)
+    return x / 1000, y / 1000, beta.reshape(windows, window, FACTORS).mean(axis=1)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.hardships import HARDSHIPS, WINDOW, draw
+from benchmarks.hardships import HARDSHIPS, draw, window_of
 from benchmarks.harness import print_table
 
 PLAIN = runpy.run_path(str(Path(__file__).parents[1] / "tests/estimator/pooled/transcription.py"))
-SEEDS, WINDOWS = range(100, 108), 8
+SEEDS, WINDOWS = range(100, 106), 8
 
 
 def losses(hardship: str, off: tuple[str, ...]) -> np.ndarray:
@@ -21,7 +21,7 @@ def losses(hardship: str, off: tuple[str, ...]) -> np.ndarray:
     errors, scores = [], []
     for seed in SEEDS:
         x, y, truth = draw(hardship, WINDOWS, seed)
-        beta, stderr = PLAIN["spot_betas"](x, y, WINDOW, off)
+        beta, stderr = PLAIN["spot_betas"](x, y, window_of(hardship), off)
         error, reach = np.abs(beta - truth)[np.isfinite(stderr)], 2 * stderr[np.isfinite(stderr)]
         errors += list(error)
         scores += list(2 * reach + 40 * np.maximum(error - reach, 0))
@@ -29,6 +29,7 @@ def losses(hardship: str, off: tuple[str, ...]) -> np.ndarray:
 
 
 def main() -> None:
+    np.seterr(all="ignore")
     usual, rows = {name: losses(name, ()) for name in HARDSHIPS}, []
     for safeguard in PLAIN["SAFEGUARDS"]:
         ratios = {name: losses(name, (safeguard,)) / usual[name] for name in HARDSHIPS}

@@ -47,10 +47,7 @@ def fit_pilots(
     def work(start: int, stop: int) -> None:
         for t in range(start, stop):
             chosen = np.flatnonzero(path[t, -1])[:most]
-            for _ in range(2):  # the second pass drops what the first one's forward steps made idle
-                chosen = _stepwise(
-                    main.gram, main.cross[t], square[t], main.rows, hurdle, chosen, most, pilot[t]
-                )
+            _stepwise(main.gram, main.cross[t], square[t], main.rows, hurdle, chosen, most, pilot[t])
 
     parallel_for(work, len(pilot))
     return pilot, path

@@ -1,13 +1,14 @@
 """The pooled method's spot betas for one target, step by step as in docs/method.md, in plain NumPy.
 
 Every safeguard has a name, and is switched off by putting that name in `off`. The data must be complete and
-synchronous, and have too few factors for the pilot's limits on size to bind.
+synchronous. The linear programs go to the package's solver, which has its own tests against HiGHS.
 """
 
 import numpy as np
 from scipy import stats
 
 import ted_stream as ts
+from ted_stream.solvers import solve_paths
 
 MEAN_ABS = np.sqrt(2 / np.pi)
 SAFEGUARDS = (
@@ -28,7 +29,7 @@ SAFEGUARDS = (
         "luckiest scale",
     ),
     *("outliers", "clipped screening", "cold newcomers", "whitening", "trust", "smallest divisor"),
-    *("quietest window", "most added variance", "eased limit", "HC3", "balance", "second pass"),
+    *("quietest window", "most added variance", "eased limit", "HC3", "balance"),
 )
 
 
@@ -251,18 +252,21 @@ class Transcription:
             """Whether the likelihood ratio of adding factor j passes the hurdle."""
             return (self.effective - len(others) - 1) * np.log(error(others) / error([*others, j])) > hurdle
 
-        held = list(np.flatnonzero(ts.dantzig(self.matrix, cross, 0.001 * abs(cross).max()).coef))
-        for _ in range(self.use("second pass", 2, 1)):
-            while held:
-                weakest = min(held, key=lambda j: error([each for each in held if each != j]))
-                if earns(weakest, fewer := [each for each in held if each != weakest]):
-                    break
-                held = fewer
-            while len(held) < self.p:
-                best = min(set(range(self.p)) - set(held), key=lambda j: error([*held, j]))
-                if not earns(best, held):
-                    break
-                held = [*held, best]
+        most = min(max(int(self.effective // 4), 1), self.p)
+        path = solve_paths(
+            self.matrix, cross[None], 0.001 * abs(cross).max(keepdims=True), max_active=min(most, 30)
+        )
+        held = list(np.flatnonzero(path.coef))
+        while held:
+            weakest = min(held, key=lambda j: error([each for each in held if each != j]))
+            if earns(weakest, fewer := [each for each in held if each != weakest]):
+                break
+            held = fewer
+        while len(held) < most:
+            best = min(set(range(self.p)) - set(held), key=lambda j: error([*held, j]))
+            if not earns(best, held):
+                break
+            held = [*held, best]
         return fit(held)
 
 
