@@ -46,7 +46,7 @@ def draw(hardship: str, windows: int, seed: int) -> tuple[Floats, Floats, Floats
         x[:, 0] = x[:, 1:].mean(axis=1) + 0.1 * rng.standard_normal(n)
         beta[:], noise = np.eye(FACTORS)[0] * 3, 0.1 * noise
     elif hardship == "calm":  # the noise dies down, and its small jumps go on
-        noise = np.where(spell, 0.05 * noise + (rng.random(n) < 0.1), noise)
+        noise = np.where(spell, 0.05 * rng.standard_t(2, n), noise)
     elif hardship == "entry":
         beta[n // 2 :, 7] = 1.5
     y = (x * beta).sum(axis=1) + noise
