@@ -90,14 +90,16 @@ def limits() -> None:
         return
     x, y = increments.drop(columns=[*US.derived, *STOCKS]), increments[list(STOCKS)]
     stream = ts.Stream(x.columns, y.columns, US.period, missing="mask", market="SPY")
-    bounds = {(stock, fund): 0.9 for stock, fund in STOCKS.items()} | {(s, "@market"): 1.0 for s in STOCKS}
+    bounds = dict.fromkeys(STOCKS.items(), 0.9) | {(s, "@market"): 1.0 for s in STOCKS}
     detector = ts.Detector(stream, limits=[f"{a}:{b}=..{high}" for (a, b), high in bounds.items()])
     alerts, clear, wrong = [], 0, 0
     for window in windows(stream, x.to_numpy(), y.to_numpy()):
         alerts += detector.update([window])
         for (stock, factor), high in bounds.items():
             now = stream.current(stock)
-            beta, stderr = now.market_beta() if factor == "@market" else (now.beta[factor], now.stderr[factor])
+            beta, stderr = (
+                now.market_beta() if factor == "@market" else (now.beta[factor], now.stderr[factor])
+            )
             if abs(beta - high) > 2 * stderr:
                 clear, wrong = clear + 1, wrong + (((stock, factor) in detector.breaches) != (beta > high))
     opened = sum(alert.kind == "limit" and not alert.resolved for alert in alerts)

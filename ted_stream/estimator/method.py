@@ -11,6 +11,8 @@ from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.solvers import Paths
 from ted_stream.solvers.status import FAILED
 
+COLD_WINDOWS = "windows with little history"  # a count by target; intervals are widened for these
+
 
 @dataclass(frozen=True)
 class WindowFit:

@@ -1,5 +1,6 @@
 """What a target's windows say of the factors that it does not hold. s stretches of windows, m factors held."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,9 @@ def outsiders(history: History, x: Floats, noise: Floats, eligible: Bools) -> Ou
     last, inside = len(cuts) - 1, np.searchsorted(cuts, np.unique(even)[1:-1])
     first, stop = np.append(np.arange(last), 0 * inside), np.append(np.full(last, last), inside)
     weight = history.used / np.repeat(noise, np.diff(history.edges))
-    products, squares, inner, rows = (each[stop] - each[first] for each in _running_sums(history, x, weight, cuts))
+    products, squares, inner, rows = (
+        each[stop] - each[first] for each in _running_sums(history, x, weight, cuts)
+    )
 
     inverse = np.linalg.inv(inner[:, :m, :m] + RIDGE * np.diag(np.diagonal(inner[0])[:m]))
     blends, coef = inverse @ products[:, :m], (inverse @ inner[:, :m, m:])[:, :, 0]
@@ -67,7 +70,7 @@ def _running_sums(history: History, x: Floats, weight: Floats, cuts: Ints) -> li
     """Up to each of c `cuts`: [x y]' X (c, m + 1, p), X's squares (c, p), [x y]' [x y], and the rows (c,)."""
     known = np.column_stack([x, history.y])
     weighted, pieces = known * weight[:, None], []
-    for begin, end in zip(cuts, cuts[1:], strict=False):
+    for begin, end in itertools.pairwise(cuts):
         part, others = slice(history.edges[begin], history.edges[end]), np.concatenate(history.x[begin:end])
         squares, rows = weight[part] @ (others * others), history.used[part].sum()
         pieces.append((weighted[part].T @ others, squares, weighted[part].T @ known[part], rows))

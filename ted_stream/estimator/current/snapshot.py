@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from ted_stream.arrays import Floats
@@ -56,7 +57,7 @@ class Snapshot:
         if integral.rows.any():
             selection = self.method.threshold(position, integral, span.windows)
         else:
-            selection = Selection(integral.rows.any(axis=0), integral.debiased)
+            selection = Selection(np.zeros(len(self.factors), bool), integral.debiased)
         basis = Basis(
             position, self.factors, windows, span, integral, selection, self.market, unused, self.needed
         )

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import nnls
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, ridge_inverse
+from ted_stream.estimator.pooled.algebra import dot, each_times, ridge_inverse
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
 from ted_stream.estimator.pooled.raw_lasso import RawLasso
@@ -63,13 +65,8 @@ class Hedge:
             np.multiply(fit, inverse, out=self._candidates[:, place])
         self._candidates[:, len(fits) : -1] = self._drift
         self._candidates[:, -1] = self._lasso.beta * (inverse > 0)
-        blend = np.zeros_like(self.held)
-
-        def work(start: int, stop: int) -> None:
-            for t in range(start, stop):
-                blend[t] = _weights(self._errors[t], self._scored[t]) @ self._candidates[t]
-
-        parallel_for(work, len(blend))
+        scores = zip(self._errors, self._scored, self._candidates, strict=True)
+        blend = np.array([_weights(errors, rows) @ candidates for errors, rows, candidates in scores])
         self.held = np.where(ready[:, None], moments.without(blend, gone), np.nan)
 
     def state(self) -> State:
@@ -121,30 +118,17 @@ def _score(errors: Floats, y: Floats, products: Floats) -> int:
     return count
 
 
-@kernel
 def _weights(errors: Floats, rows: float) -> Floats:
-    """Weights (m,) >= 0 summing to 1 that minimise w' errors w and a pull to equality, by pairwise exchange."""
-    m = len(errors)
-    weights, least = np.full(m, 1 / m), np.inf
-    for a in range(m):
-        least = min(least, errors[a, a])
-    if not least > 0:
-        return weights
-    loss, slope = errors.copy(), np.zeros(m)
-    for a in range(m):
-        loss[a, a] += PRIOR_ROWS * least / rows
-        slope[a] = dot(loss[a], weights)
-    for _ in range(10 * m):
-        up, down = 0, -1
-        for a in range(m):
-            up = a if slope[a] < slope[up] else up
-            down = a if weights[a] > 0 and (down < 0 or slope[a] > slope[down]) else down
-        if slope[down] - slope[up] < 1e-9 * least:
-            break
-        curvature = loss[up, up] + loss[down, down] - 2 * loss[up, down]
-        step = min(weights[down], (slope[down] - slope[up]) / curvature)
-        weights[up] += step
-        weights[down] -= step
-        add_multiple(slope, step, loss[up])
-        add_multiple(slope, -step, loss[down])
-    return weights
+    """Weights (m,) >= 0 summing to 1 that minimise w' errors w and a pull to equality.
+
+    Up to their sum they minimise v' loss v / 2 - sum(v), which is a problem of nonnegative least squares.
+    """
+    m, own = len(errors), np.diagonal(errors)
+    if not own.min() > 0:
+        return np.full(m, 1 / m)
+    pull = np.maximum(PRIOR_ROWS * own.min() / rows, 1e-12 * own)  # above rounding, beside an exact hedge
+    inverse = 1 / np.sqrt(own + pull)
+    root = lapack.dpotrf((errors + np.diag(pull)) * np.outer(inverse, inverse))[0]
+    wanted = lapack.dtrtrs(root, inverse / inverse.max(), trans=1)[0]
+    weights = nnls(root, wanted, maxiter=50 * m)[0] * inverse
+    return np.asarray(weights / weights.sum())

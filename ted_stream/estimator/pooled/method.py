@@ -12,7 +12,7 @@ from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.leadlag.correction import Corrected, LeadLag, parse_reach
 from ted_stream.estimator.leadlag.timing import Timing
-from ted_stream.estimator.method import Integral, Selection, WindowFit
+from ted_stream.estimator.method import COLD_WINDOWS, Integral, Selection, WindowFit
 from ted_stream.estimator.pooled.algebra import each_times
 from ted_stream.estimator.pooled.common import CommonMoves
 from ted_stream.estimator.pooled.debias import debias
@@ -30,6 +30,8 @@ from ted_stream.storage.keys import expect_keys
 # Finding a few factors among p takes several times log p rows. With fewer, and this many factors to a row of
 # the window, spot betas are shrunk far more than their errors show, so they get no weight in the integral.
 WARM_UP_ROWS, CROWDED = 6, 3
+# Until this many times log p rows are pooled, intervals are widened for the pilot's error.
+COLD_ROWS = 100
 
 
 class PooledMethod:
@@ -116,7 +118,9 @@ class PooledMethod:
         )
         beta, variance = debias(rows, fits, columns, self._residuals.bounce)
         beta = common.balance(rows.truncated, fits, beta, variance)
-        warming_up = self._warming_up(len(x) / window_share / thinning) & fits.fitted
+        pooled_rows = len(x) / window_share / thinning
+        warming_up = self._warming_up(pooled_rows) & fits.fitted
+        cold = (pooled_rows < COLD_ROWS * math.log(x.shape[1])) & fits.fitted & ~warming_up
         variance[warming_up] = np.inf
         self._hedge.score(rows, fits.fitted)
         realigned = _realigned(corrected, rows, fits, self._pilot)
@@ -134,6 +138,7 @@ class PooledMethod:
                 "rows left out as jumps": left_out.astype(float),
                 "absent factor increments": int(rows.absent.sum()),
                 "warm-up windows left out": warming_up.astype(float),
+                COLD_WINDOWS: cold.astype(float),
                 **counts,
             },
         )

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ted_stream.arrays import Floats, nan_median
-from ted_stream.estimator.method import Integral
+from ted_stream.estimator.method import COLD_WINDOWS, Integral
 from ted_stream.estimator.results.window import WindowClosed
 
 # A sandwich variance sums products of two squares, so a row carries about a third of a degree of freedom.
 FREEDOM_PER_ROW = 1 / 3
 # A spot beta this many standard errors above both neighbours, or below both, is a failed fit and not a move.
 SPIKE = 4.5
+# A pilot fitted on few rows leaves every window the same error, which their residuals cannot show. Over n rows
+# it is of the order of log p / sqrt(n) standard errors; this is the square of the multiple allowed for.
+PILOT_ERROR = 8.0
 
 
 def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unseen: int = 0) -> Integral:
@@ -39,6 +42,9 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
         if unseen and windows:
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
+        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * (_cold(windows, target) @ weight) / rows.sum(
+            axis=0
+        )
     seen = rows.any(axis=0)
     # A factor that was there but never moved on its own has no exposure to show, and none can be ruled out.
     idle = ~np.isnan(path).all(axis=0) & seen.any()
@@ -52,6 +58,12 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
         evidence=evidence,
         evidence_freedom=tested_freedom,
     )
+
+
+def _cold(windows: Sequence[WindowClosed], target: int) -> Floats:
+    """(N,): 1 for each window that its method counted as having little history behind it."""
+    counts = (window.counts.get(COLD_WINDOWS) for window in windows)
+    return np.array([each[target] if isinstance(each, np.ndarray) else 0.0 for each in counts])
 
 
 def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:

@@ -183,3 +183,13 @@ def test_windows_too_short_to_search_many_factors_say_not_ready_and_are_counted(
     estimate = stream.estimate()
     assert estimate.counts["warm-up windows left out"] == 3 and estimate.increments.max() == 54
     assert estimate.beta["x1"] == pytest.approx(4, abs=0.5)
+
+
+def test_a_cold_start_with_short_windows_covers_the_true_betas():
+    covered = []
+    for seed in range(40):
+        sample = ts.simulate(78, 60, seed)
+        estimate, truth = ts.fit(sample.X, sample.y), sample.integrated_beta
+        lower, upper = estimate.conf_int().to_numpy().T
+        covered += list(((lower < truth) & (truth < upper))[truth != 0])
+    assert np.mean(covered) >= 0.92 and estimate.counts["windows with little history"] > 0
