@@ -310,12 +310,17 @@ def test_two_sides_under_unknown_names_are_not_two_symbols(tmp_path):
         read(save(tmp_path, "TGT.csv", "Datum,Geld,Brief", lines(DAYS, "{end:%F},{bid},{ask}", ["TGT"])))
 
 
-def test_tickers_over_fields(tmp_path):
-    header = ",TGT US,AAA US,BBB US\n,Last Price,Last Price,Last Price\nDates,PX_LAST,PX_LAST,PX_LAST"
+@pytest.mark.parametrize(
+    "rows", [",Last Price" * 3 + "\nDates" + ",PX_LAST" * 3, "Dates" + ",TOT_RETURN" * 3]
+)
+def test_tickers_over_fields(tmp_path, rows):
+    header = f",TGT US,AAA US,BBB US\n{rows}"
     assert_reads_as(save(tmp_path, "p.csv", header, [DAYS.to_csv(header=False)]), DAYS.add_suffix(" US"))
 
 
-@pytest.mark.parametrize("header", ["Date,TGT,Date,AAA,Date,BBB", "TGT,,AAA,,BBB,\n" + "Date,PX_LAST," * 3])
+@pytest.mark.parametrize(
+    "header", ["Date,TGT,Date,AAA,Date,BBB", "TGT,,AAA,,BBB,\n" + "Date,PX_LAST," * 3, "TGT,,AAA,,BBB,,"]
+)
 def test_each_series_keeps_its_own_dates(tmp_path, header):
     panel = DAYS.copy()
     panel.iloc[[20, 40], 1] = panel.iloc[30, 2] = np.nan

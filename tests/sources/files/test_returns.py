@@ -131,3 +131,10 @@ def test_a_state_carries_on_with_a_later_table_of_returns(tmp_path, start):
         ts.replay(SIMPLE, "TGT", **options),
     )
     assert carried.debiased.tolist() == pytest.approx(whole.debiased.tolist(), abs=1e-9)
+
+
+def test_ken_frenchs_files_aligned_with_spaces(tmp_path):
+    factors = MONTHS[["AAA", "BBB"]].set_axis(["Mkt-RF", "SMB"], axis=1)
+    content = french(factors.pct_change().dropna(), "%Y%m")
+    found = read(write(tmp_path, "F-F.txt", content.replace(",", "  ")))
+    assert found.ticks == read(write(tmp_path, "F-F.csv", content)).ticks

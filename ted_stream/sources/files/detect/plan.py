@@ -23,7 +23,7 @@ from ted_stream.sources.files.detect.wide import wide_layout
 from ted_stream.sources.files.detect.zones import weekend_zone
 from ted_stream.sources.files.options import ReadOptions
 from ted_stream.sources.files.read_log import ReadLog, shown, some
-from ted_stream.sources.files.vendors.vocabulary import BAR_ROWS, ROLES, SIGNED
+from ted_stream.sources.files.vendors.vocabulary import BAR_ROWS, ROLES, SIGNED, key
 
 
 class UndecidedError(Exception):
@@ -193,6 +193,9 @@ def _name_symbol(layout: Layout, columns: Columns, options: ReadOptions) -> None
     layout.name = table.symbol or symbol_in_path(table, columns.vendor, options.symbol_pattern)
     if not table.symbol and not options.symbol_pattern and (better := better_name(layout.name, layout.bars)):
         layout.better = better
+    for label, name, *_ in (row for row in table.titles if len(row) > 1 and row[1]):
+        if key(label) in ROLES["symbol"]:
+            layout.also[name] = layout.name
     heading = columns.names[layout.prices[0]]
     if (
         not table.name

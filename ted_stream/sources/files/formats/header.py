@@ -13,6 +13,7 @@ from ted_stream.sources.files.vendors.vocabulary import BAR_FIELDS, KNOWN, ROLE_
 
 _DELIMITERS = "\t;|,"
 _TRIAL_LINES = 100
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d(?:[0-3]\d)?")
 _PRICE_FIELDS = {name for role in ("close", "price", "bid", "ask") for name in ROLES[role] if len(name) > 2}
 _STAMP, _NUMBER, _TEXT, _BLANK = "SNT "
 
@@ -54,16 +55,15 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
             break
     if not valued:
         return None
-    if (section := _first_section(rows)) is not None:
-        line, end = section
-        return Heading(delimiter, rows[line], line + 1, rows[line + 1 : end], rows[:line], True)
+    if (section := _first_section(rows, lines, delimiter)) is not None:
+        return section
     width = Counter(map(len, valued[len(valued) // 3 :])).most_common(1)[0][0]
     usual = _usual_kinds([kind for kind in valued if len(kind) == width])
     lead = usual.index(_STAMP if _STAMP in usual else _NUMBER)
     is_data = [kind[lead : lead + 1] == usual[lead] for kind in kinds]
     first = next(line for line, kind in enumerate(kinds) if is_data[line] and kind in valued)
     names, start = _header(rows[:first], kinds[:first], usual)
-    titles = [row for row in rows[: max(start - 1, 0)] if any(row)]
+    titles = [row for row in rows[: start - (names is not None)] if any(row)]
     if names is not None and rows[first:]:
         names, width = _fit(names, width, usual)
     sample = [
@@ -74,22 +74,21 @@ def find_heading(lines: list[str], delimiter: str | None) -> Heading | None:
     return Heading(delimiter, names, start, sample or [(rows[first] + [""] * width)[:width]], titles, False)
 
 
-def _first_section(rows: list[list[str]]) -> tuple[int, int] | None:
-    """The header's line and the end of its rows, for a titled table of dates such as 192607 or 19260701."""
+def _first_section(rows: list[list[str]], lines: list[str], delimiter: str) -> Heading | None:
+    """A table under a title, whose first column has no name and holds dates such as 192607 or 19260701."""
 
     def is_dated(row: list[str]) -> bool:
-        return len(row) > 1 and bool(re.fullmatch(r"(?:19|20)\d\d[01]\d(?:[0-3]\d)?", row[0]))
+        return len(row) > 1 and bool(_COMPACT_DATE.fullmatch(row[0]))
 
-    first = next(
-        (at + 1 for at, row in enumerate(rows[:-1]) if row[:1] == [""] and is_dated(rows[at + 1])), 0
-    )
-    header = rows[first - 1]
+    first = next((line for line, row in enumerate(rows) if is_dated(row)), 0)
+    header = [""] * (delimiter == " ") + rows[first - 1]
     if first < 2 or header[:1] != [""] or len(header) != len(rows[first]) or not any(header):
         return None
-    if not any(" " in row[0] for row in rows[: first - 1] if row) or any(map(is_dated, rows[:first])):
+    titles = [[line.strip()] for line in lines[: first - 1] if line.strip()]
+    if not any(" " in title for [title] in titles):
         return None
     others = (at for at in range(first, len(rows)) if not is_dated(rows[at]) or len(rows[at]) != len(header))
-    return first - 1, next(others, len(rows))
+    return Heading(delimiter, header, first, rows[first : next(others, len(rows))], titles, True)
 
 
 def _kind(cell: str) -> str:
@@ -156,6 +155,11 @@ def _header(rows: list[list[str]], kinds: list[str], usual: str) -> tuple[list[s
     scores = {line: score for line, score in scores.items() if any(rows[line][1:])}
     if not scores:
         return None, len(rows)
+    # One field or unit over all the columns does not name them.
+    telling = {
+        line: score for line, score in scores.items() if len(rows[line]) < 3 or len(set(rows[line][1:])) > 1
+    }
+    scores = telling or scores
     line = max(scores, key=scores.__getitem__)
     return [rows[line][0].lstrip("#/ "), *rows[line][1:]], line + 1
 
