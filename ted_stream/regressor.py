@@ -1,8 +1,8 @@
 """The river face: a mini-batch regressor that predicts with the hedge."""
 
 import math
-from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,15 @@ from ted_stream.estimator import checks
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.stream import Stream
 
-_TARGET = "(target)"
+_TARGET, _NO_FEATURE = "(target)", "(no features yet)"
 
 
 class TEDRegressor(base.MiniBatchRegressor):
     """Predicts a target's increment from its factors' increments, with the betas of `Stream.hedge`.
 
     The prediction is 0 until the first window closes, and there is no intercept. A feature that is missing,
-    None or NaN is absent, not zero. One that is new starts the model again from the beginning of the
-    previous period, whose rows are kept for this purpose.
+    None or NaN is absent, not zero. One that is new is added as by `Stream.add`, so all that was learnt of
+    the others is kept.
 
     Parameters
     ----------
@@ -54,11 +54,12 @@ class TEDRegressor(base.MiniBatchRegressor):
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self.period, self.window, self.method, self.options = period, window, method, options
-        self._places: dict[Hashable, int] = {}  # a feature's place in a kept row
-        self._order: list[int] = []  # the places in the stream's order
-        self._kept: deque[tuple[Floats, float]] = deque()
+        self._places: dict[Hashable, int] = {}  # among the stream's factors
         self._betas: dict[Hashable, float] = {}
-        self._stream = self._new_stream(["(no features yet)"])
+        # river hands a model any data at all, so input that looks like prices gets a warning and no error.
+        options = {"missing": "mask", "if_prices": "warn", **(options or {})}
+        self._first = options.get("market") or _NO_FEATURE  # a stream needs a factor to begin with
+        self._stream = Stream([self._first], [_TARGET], period, window, method, **options)
 
     def learn_one(self, x: Mapping[Hashable, Any], y: Any) -> None:
         """Learn from one row.
@@ -181,40 +182,23 @@ class TEDRegressor(base.MiniBatchRegressor):
         checks.refuse_unusable("y", y[:, None], [_TARGET], allow_nan=True)
         seen = ~np.isnan(x)
         columns = np.flatnonzero(seen.any(axis=0)).tolist()
-        new = [column for column in columns if names[column] not in self._places]
-        for column in new:
-            self._places[names[column]] = len(self._places)
-        rows = np.full((len(x), len(self._places)), np.nan)
-        rows[:, [self._places[names[column]] for column in columns]] = x[:, columns]
+        arrivals: dict[int, list[Hashable]] = {0: []}
+        for column in columns:
+            if names[column] not in self._places:
+                arrivals.setdefault(int(seen[:, column].argmax()), []).append(names[column])
+        # Each feature is added at the row where it first appears, which makes a batch equal to single steps.
+        for first, stop in pairwise([*sorted(arrivals), len(x)]):
+            self._add(sorted(arrivals[first], key=repr))  # so that the order of a dict's keys changes nothing
+            known = [column for column in columns if names[column] in self._places]
+            rows = np.full((stop - first, len(self._stream.factors)), np.nan)
+            rows[:, [self._places[names[column]] for column in known]] = x[first:stop, known]
+            if self._stream.update(rows, y[first:stop, None]):
+                self._betas = self._stream.hedge().dropna().to_dict()
 
-        # Restarting at the row where the last new feature first appears makes a batch equal to single steps.
-        first = max((int(seen[:, column].argmax()) + 1 for column in new), default=0)
-        if new:
-            self._keep(rows[:first], y[:first])
-            self._restart()
-        self._keep(rows[first:], y[first:])
-        if self._places:
-            self._feed(rows[first:], y[first:])
-
-    def _keep(self, rows: Floats, y: Floats) -> None:
-        self._kept.extend((row.copy(), float(value)) for row, value in zip(rows, y, strict=True))
-        for _ in range(max(len(self._kept) // self.period - 1, 0) * self.period):
-            self._kept.popleft()
-
-    def _restart(self) -> None:
-        factors = sorted(self._places, key=repr)  # so that the order of a dict's keys changes nothing
-        self._order = [self._places[name] for name in factors]
-        self._stream, self._betas = self._new_stream(factors), {}
-        rows = np.full((len(self._kept), len(factors)), np.nan)
-        for row, (values, _) in zip(rows, self._kept, strict=True):
-            row[: len(values)] = values
-        self._feed(rows, np.array([value for _, value in self._kept]))
-
-    def _feed(self, rows: Floats, y: Floats) -> None:
-        if self._stream.update(rows[:, self._order], y[:, None]):
-            self._betas = self._stream.hedge().dropna().to_dict()
-
-    def _new_stream(self, factors: Sequence[Hashable]) -> Stream:
-        # river hands a model any data at all, so input that looks like prices gets a warning and no error.
-        options = {"missing": "mask", "if_prices": "warn", **(self.options or {})}
-        return Stream(factors, [_TARGET], self.period, self.window, self.method, **options)
+    def _add(self, features: list[Hashable]) -> None:
+        if not features:
+            return
+        self._stream.add(factors=[name for name in features if name != self._first])
+        if _NO_FEATURE in self._stream.factors:
+            self._stream.drop([_NO_FEATURE])
+        self._places = {name: place for place, name in enumerate(self._stream.factors)}

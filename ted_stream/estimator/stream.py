@@ -18,11 +18,13 @@ from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.registry import METHODS, SMALLEST_WINDOW, build_method, default_window
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.window import window_from_state, window_state
+from ted_stream.estimator.symbols import Names, adding, changed_stream, dropping
 from ted_stream.estimator.trading.choices import Using, parse_choice
 from ted_stream.estimator.windowing import Windower
 from ted_stream.storage.archive import read_state, write_state
 from ted_stream.storage.keys import expect_keys
 from ted_stream.storage.migrations import migrate_part, with_format
+from ted_stream.storage.reindex import Change, Symbols
 
 # Saved settings that every stream has. Any others are its method's options, which the method checks.
 _SETTINGS = (
@@ -237,6 +239,42 @@ class Stream:
             raise InputError(f"a period has {period} increments and a window needs {window}")
         self._windower.period, self._windower.window, self._explicit_window = period, window, explicit
 
+    def add(self, factors: Names = (), targets: Names = ()) -> None:
+        """Take more symbols, keeping all that was learnt of the others. They count as absent until now.
+
+        Parameters
+        ----------
+        factors, targets
+            The new names. Their columns follow the others' in X and in Y.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> stream = ts.Stream(["a"], ["y"], period=100)
+        >>> stream.add(factors=["b"], targets=["z"])
+        >>> stream.factors, stream.targets
+        (('a', 'b'), ('y', 'z'))
+        """
+        self._change(adding(Symbols(self.factors, self.targets), factors, targets))
+
+    def drop(self, symbols: Names) -> None:
+        """Forget factors or targets. A hedge moves from a dropped factor to those that predict it best.
+
+        Parameters
+        ----------
+        symbols
+            Their names. At least one factor and one target must stay.
+
+        Examples
+        --------
+        >>> import ted_stream as ts
+        >>> stream = ts.Stream(["a", "b"], ["y", "z"], period=100)
+        >>> stream.drop(["a", "z"])
+        >>> stream.factors, stream.targets
+        (('b',), ('y',))
+        """
+        self._change(dropping(Symbols(self.factors, self.targets), symbols))
+
     def estimate(self, target: Hashable | None = None) -> Estimate:
         """The period so far; from a period's end until the next window closes, the period just ended.
 
@@ -446,6 +484,11 @@ class Stream:
     def _forget(self, target: Hashable) -> None:
         """Have `current` leave out the target's rows so far, as when a trade has made it another asset."""
         self._windower.forget(self._position(target))
+
+    def _change(self, change: Change) -> None:
+        changed = Stream.from_state(changed_stream(self.state(), change))
+        changed._explicit_window, changed._if_prices = self._explicit_window, self._if_prices
+        vars(self).update(vars(changed))
 
     def _check_not_prices(self, label: str, values: Floats, columns: Sequence[Hashable]) -> None:
         if self._if_prices == "ignore":
