@@ -208,8 +208,8 @@ def _add_lead_lag(stream: State) -> None:
     if settings["method"] == "pooled":
         stream["method"]["lead_lag"] = {
             "opened": np.full(shape[1], np.nan),
-            "factor_lags": {"together": np.zeros(1), "apart": np.zeros((1, 3, 9))},
-            "target_lags": {"together": np.zeros(targets), "apart": np.zeros((targets, 3, 9))},
+            "factor_lags": {"together": np.zeros(1), "apart": np.zeros((1, 4, 9))},
+            "target_lags": {"together": np.zeros(targets), "apart": np.zeros((targets, 4, 9))},
         }
 
 

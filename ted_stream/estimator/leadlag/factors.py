@@ -45,7 +45,7 @@ def align_factors(
         return _from_spans(spans, seen, waves)
     rows, absent = np.where(np.isnan(x), 0.0, x).T.copy(), np.isnan(x).T
     delay = _shared_delay(rows, waves, lags)
-    if seen.any() and (delay > 0 or np.median(spans.still[seen]) > MANY_ZEROS):
+    if seen.any() and (delay > 0 or (spans.still[seen] > MANY_ZEROS).mean() >= 0.5):
         delay = max(delay, _of_most(delay_of_zeros(spans.still[seen])))
     delay = delay if fixed_delay is None else fixed_delay
     if not delay:
@@ -61,7 +61,7 @@ def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
     shares = waves.passed(spans, rates) / np.maximum((~spans.absent).mean(axis=1, keepdims=True), 0.5)
     passed = np.clip(shares[seen].mean(axis=0), 0.05, 1.0)
     lost = 1 - np.where(seen[:, None], shares, passed)
-    band = waves.slowest(np.quantile(lost[seen], MOST_FACTORS, axis=0, keepdims=True) > MOST_LOST)[0]
+    band = waves.slowest((lost[seen] > MOST_LOST).mean(axis=0, keepdims=True) > 1 - MOST_FACTORS)[0]
     return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]), spread=True)
 
 
@@ -79,4 +79,4 @@ def _shared_delay(rows: Floats, waves: Waves, lags: Lags) -> float:
 
 
 def _of_most(values: Floats) -> float:
-    return float(np.quantile(values, MOST_FACTORS))
+    return float(np.sort(values)[round(MOST_FACTORS * (len(values) - 1))])

@@ -18,7 +18,8 @@ SHORTEST_DELAY = 0.3  # rows; any shorter one loses covariance in the same patte
 # Zeros may come from the size of a tick, so without lags they are believed only beyond this share.
 MANY_ZEROS = 1 / 3
 REACH = 4  # delays; one wait in fifty is longer
-_SUM, _MOMENT, _VARIANCE = range(3)
+# _ECHO holds the signal's products with itself, in the measure in which they were taken out of the series.
+_SUM, _MOMENT, _VARIANCE, _ECHO = range(4)
 
 
 class Lags:
@@ -26,18 +27,25 @@ class Lags:
 
     def __init__(self, series: int) -> None:
         self.together = np.zeros(series)
-        self.apart = np.zeros((series, 3, BANDS))
+        self.apart = np.zeros((series, 4, BANDS))
 
-    def add(self, together: Floats, apart: Floats) -> None:
+    def add(self, together: Floats, apart: Floats, echo: Floats | float = 0.0) -> None:
+        """A window's products at no lag (m,), those of `lagged_products`, and the echo (m, BANDS)."""
         self.together = DECAY * self.together + together
-        self.apart = np.array([DECAY, DECAY, DECAY**2])[:, None] * self.apart + apart
+        self.apart = np.array([DECAY, DECAY, DECAY**2, DECAY])[:, None] * self.apart
+        self.apart[:, :_ECHO] += apart
+        self.apart[:, _ECHO] += echo
 
     def delay(self) -> Floats:
         """The length (m,) in rows of the waits that would give these lags; zero where none shows."""
         sums, moments = self.apart[:, _SUM], self.apart[:, _MOMENT]
-        score = sums / np.sqrt(np.maximum(self.apart[:, _VARIANCE], 1e-300))
+        # Bounce in the signal leaves lags in a residual too, though nothing follows anything.
+        evidence = sums + np.minimum(self.apart[:, _ECHO], 0.0)
+        score = evidence / np.sqrt(np.maximum(self.apart[:, _VARIANCE], 1e-300))
+        if not (score > SURE).any():
+            return np.zeros(len(sums))
         whole = np.abs(self.together[:, None] + np.cumsum(sums, axis=1))
-        counts = (score > SURE) & (sums > MATERIAL * whole)
+        counts = (score > SURE) & (evidence > MATERIAL * whole)
         reached = np.logical_or.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
         for band in range(1, BANDS):
             reached[:, band] |= reached[:, band - 1] & (score[:, band] > LIKELY)

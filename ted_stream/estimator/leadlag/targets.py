@@ -40,7 +40,11 @@ def target_delays(
     left = spans.spread((moves - slope[:, None] * explained) * root)
     # The sum of the factors may be a fit of either sign.
     sign = np.where(cold & (together < 0), -1.0, 1.0)
-    lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches))
+    echo = (
+        lagged_products(signal, spans.spread(explained * root), waves.stretches)[:, 0]
+        * (sign * slope)[:, None]
+    )
+    lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches), echo)
     delay, still = lags.delay(), spans.still
     believed = ~timed & ((delay > 0) | (still > MANY_ZEROS))
     return np.where(believed, np.maximum(delay, delay_of_zeros(still)), delay)

@@ -131,3 +131,9 @@ def test_holes_constants_and_short_windows_give_numbers_without_a_warning(reach)
         with np.errstate(all="raise", under="ignore"):
             stream.update(rows[:, :3], rows[:, 3:], times)
         assert np.isfinite(stream.estimate("x").debiased["a"]) and stream.estimate("z").beta["a"] == 0
+
+
+def test_bounce_in_a_synchronous_factor_is_no_lag():
+    rng = np.random.default_rng(6)
+    x, noise = rng.standard_normal(3000), np.diff(rng.standard_normal(3001))
+    assert ts.fit((x + noise / 2) / 1000, (x + rng.standard_normal(3000) / 3) / 1000).lead_lag == 0
