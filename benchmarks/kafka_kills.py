@@ -1,7 +1,7 @@
 """Kill `ted-stream live --feed kafka` at random moments, and compare its output with a replay of the ticks.
 
 The broker is librdkafka's own, on loopback. Of the topic's four partitions one stays empty. The ticks are
-written at an even pace, also while `live` is dead, so each life begins with a backlog.
+written at an even pace, two periods for each life of `live` and also while it is dead, so there are backlogs.
 """
 
 import argparse
@@ -39,12 +39,14 @@ def _ticks(periods: int, seed: int) -> pd.DataFrame:
 
 
 @contextmanager
-def _topic(ticks: pd.DataFrame, hurry: threading.Event) -> Iterator[str]:
+def _topic(ticks: pd.DataFrame, allowed: threading.Semaphore, hurry: threading.Event) -> Iterator[str]:
     producer = Producer({"test.mock.num.brokers": 1, "log_level": 0})
     (broker,) = producer.list_topics("ticks", timeout=30).brokers.values()
 
     def write() -> None:
         for number, tick in enumerate(ticks.to_dict("records")):
+            if number % _TICKS_A_PERIOD == 0:
+                allowed.acquire()
             producer.produce("ticks", partition=tick.pop("partition"), value=orjson.dumps(tick))
             if number % 45 == 44:
                 producer.flush()
@@ -57,18 +59,22 @@ def _topic(ticks: pd.DataFrame, hurry: threading.Event) -> Iterator[str]:
         yield f"kafka://127.0.0.1:{broker.port}/ticks?start=earliest"
     finally:
         hurry.set()
+        allowed.release(len(ticks))
         writer.join()
 
 
 def main(kills: int = 20, seed: int = 0) -> None:
     rng, periods, hurry = random.Random(seed), 4 + 2 * kills, threading.Event()
-    ticks = _ticks(periods, seed)
-    with TemporaryDirectory() as scratch, _topic(ticks, hurry) as url:
+    ticks, allowed, moments = _ticks(periods, seed), threading.Semaphore(2), Counter()
+    with TemporaryDirectory() as scratch, _topic(ticks, allowed, hurry) as url:
         folder, began = Path(scratch), time.monotonic()
         feed = ["--feed", "kafka", "--url", url, "--periods", str(periods)]
-        moments = Counter(kill(folder, feed, rng) for _ in range(kills))
+        for _ in range(kills):
+            allowed.release(2)
+            moments[kill(folder, feed, rng)] += 1
         written = (folder / "betas.csv").read_bytes() if (folder / "betas.csv").exists() else b""
         hurry.set()
+        allowed.release(periods)
         finish(folder, live(folder, feed))
         sent = ticks.drop(columns="partition").iloc[: periods * _TICKS_A_PERIOD]
         sent.to_csv(folder / "sent.csv", index=False)
