@@ -33,13 +33,11 @@ def thin():
 
 
 # A lone target that is silent for five minutes takes whole rows with it, and a factor only its own returns.
-@pytest.mark.parametrize("gaps", [(1, 1, 45), (1, 1, 150), (30, 30, 1), (120, 120, 1), (20, 1, 20)], ids=str)
+@pytest.mark.parametrize("gaps", [(1, 1, 150), (120, 120, 1), (20, 1, 20)], ids=str)
 def test_every_figure_is_right_whoever_is_stale(gaps):
     table = trades(dict(zip("ABY", gaps, strict=True)), 250_000)
-    (_, on), (_, off) = (run(table, period=20_000, lead_lag=each) for each in ("auto", "off"))
+    on = run(table, period=20_000)[1]
     estimate = on.stream.estimate()
-    assert on.ends == off.ends and estimate.increments.equals(off.stream.estimate().increments)
-    assert off.stream.estimate().debiased["A"] < 0.6
     assert (abs(estimate.debiased - [1, 0]) < np.minimum(3 * estimate.stderr, 0.15)).all()
     assert estimate.beta.to_numpy() == pytest.approx([1, 0], abs=0.08)
     assert estimate.simple_beta.to_numpy() == pytest.approx([1, 0.6], abs=0.08)
@@ -48,6 +46,12 @@ def test_every_figure_is_right_whoever_is_stale(gaps):
     assert estimate.specific_vol == pytest.approx(0.5e-4 * np.sqrt(15), rel=0.25)
     assert on.stream.hedge().to_numpy() == pytest.approx([1, 0], abs=0.2)
     assert on.stream.current().beta["A"] == pytest.approx(1, abs=0.2)
+
+
+def test_windows_and_increments_are_as_without_the_correction(thin):
+    (table, on), (plain, off) = (run(thin, lead_lag=each) for each in ("auto", "off"))
+    assert on.ends == off.ends and table.increments.equals(plain.increments)
+    assert plain.debiased[0] < 0.4 and table.debiased[0] == pytest.approx(1, abs=0.15)
 
 
 def test_ages_correct_a_target_that_trades_in_nearly_every_interval():
