@@ -71,7 +71,10 @@ def test_serve_into_live_equals_replay(feed, prices):
 @pytest.mark.parametrize("feed", ["binance", "alpaca"])
 def test_real_trades_give_the_betas_of_replay(market_data, feed):
     path, choices = market_data / "native/taq/three_symbols.csv", {"every": "30s", "period": "2h"}
-    expected = replay(path, "ETF", **choices)
+    ticks = pd.read_csv(path, parse_dates=["DT"])
+    if feed == "binance":  # its stamps are whole milliseconds, and a tick's age enters the estimate
+        ticks["DT"] = ticks["DT"].dt.ceil("ms")
+    expected = replay(ticks, "ETF", **choices)
     factors = expected["factor"].unique().tolist()
     assert_same(serve_into_live(path, feed, "ETF", factors=factors, **choices), expected)
 
