@@ -45,9 +45,9 @@ def live_command(script, *arguments):
 
 def test_the_same_command_carries_on_after_each_signal(tmp_path, capsys):
     out, whole = tmp_path / "betas.csv", tmp_path / "whole.csv"
-    replay(PRICES, "Y", out=whole, **CHOICES)
+    replay(PRICES, "Y", out=whole, series=tmp_path / "replayed.csv", **CHOICES)
     flags = ["--state", tmp_path / "state", "--out", out, "--periods", 3, "--record", tmp_path / "ticks.csv"]
-    flags += ["--lateness", "10min"]
+    flags += ["--lateness", "10min", "--series", tmp_path / "series.csv"]
 
     async def life(minute, rows, number):
         async with scripted(playing(TICKS[: 5 * minute + 2], then="stall")) as url:
@@ -64,6 +64,7 @@ def test_the_same_command_carries_on_after_each_signal(tmp_path, capsys):
     assert run(life(150, 8, signal.SIGTERM)) == 0
     assert live_command(playing(TICKS, then="stall"), *flags, "--lateness", "100ms") == 0
     assert out.read_bytes() == whole.read_bytes()
+    assert (tmp_path / "series.csv").read_bytes() == (tmp_path / "replayed.csv").read_bytes()
     assert live_command(playing(), *flags, "--window", 5) == 2
     assert "--window was not set and is now 5" in capsys.readouterr().err
 
