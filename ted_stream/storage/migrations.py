@@ -186,6 +186,7 @@ def _add_current_betas_to_the_history(dashboard: State) -> None:
     """Earlier windows have no current betas. Earlier periods had no stand-ins, and measured nothing else."""
     count = len(dashboard["increment_rows"])
     dashboard["windows"] |= {"held": np.empty((0, 6), np.float32), "market": np.empty((0, 4), np.float32)}
+    dashboard["windows"]["cold"] = np.zeros(len(dashboard["windows"]["beta"]), bool)
     dashboard |= {"held_rows": [0] * count, "market_rows": [0] * count}
     for period in dashboard["periods"]:
         period += [~np.isnan(period[5]), np.empty((0, 3), np.float32), np.empty((0, 6), np.float32), 0.0]

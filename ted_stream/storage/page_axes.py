@@ -18,7 +18,17 @@ def changed_page(page: State, change: Change) -> State:
     expect_keys(page, "the dashboard", "windows", "periods", "seen", *_BY_WINDOW.values())
     windows, count = dict(page["windows"]), len(page["increment_rows"])
     expect_keys(
-        windows, "its windows", "time", "period", "opens", "rows", "beta", "stderr", "hedge", *_BY_WINDOW
+        windows,
+        "its windows",
+        "time",
+        "period",
+        "opens",
+        "rows",
+        "beta",
+        "stderr",
+        "hedge",
+        "cold",
+        *_BY_WINDOW,
     )
     page = page | {"windows": windows, "periods": [_period(each, change) for each in page["periods"]]}
     if not count:
@@ -27,6 +37,7 @@ def changed_page(page: State, change: Change) -> State:
         stack = windows[key].reshape(count, -1, len(change.old.factors))
         windows[key] = np.concatenate(change.apply(stack, "-tf", nan))
     windows["hedge"] = change.apply(windows["hedge"], "-t", nan)
+    windows["cold"] = change.apply(windows["cold"].reshape(count, -1), "-t", False).ravel()
     for key, changed in (("increments", _increments), ("held", _by_pair), ("market", _by_pair)):
         cuts = np.cumsum(page[_BY_WINDOW[key]][:-1], dtype=int)
         parts = [changed(part, change) for part in np.split(windows[key], cuts)]

@@ -26,7 +26,16 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
     shape = (len(windows), n_factors)
     path = np.reshape([window.beta[target] for window in windows], shape)
     rows = np.reshape([window.increments[target] for window in windows], shape)
-    stated = np.where(rows > 0, np.reshape([window.stderr[target] for window in windows], shape), np.nan)
+    stderr = np.reshape([window.stderr[target] for window in windows], shape)
+    cold = np.reshape([cold_start(window)[target] for window in windows], (-1, 1))
+    return integrate_columns(path, stderr, rows, cold, n_factors, unseen)
+
+
+def integrate_columns(
+    path: Floats, stderr: Floats, rows: Floats, cold: Floats, n_factors: int, unseen: int = 0
+) -> Integral:
+    """`integrate` on arrays (windows, columns), which need not be all `n_factors`. `cold` may be (windows, 1)."""
+    stated = np.where(rows > 0, stderr, np.nan)
     spot_stderr = _widen_at_spikes(np.where(rows > 0, path, np.nan), stated)
     with np.errstate(divide="ignore", invalid="ignore"):
         weight = rows / rows.sum(axis=0)
@@ -39,12 +48,11 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
         )
         tested_variance, tested_freedom = _total(discount**2 * parts, rows)
         evidence = (discount * shares).sum(axis=0) / np.sqrt(tested_variance)
-        if unseen and windows:
+        if unseen and len(path):
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
-        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * (_cold(windows, target) @ weight) / rows.sum(
-            axis=0
-        )
+        cold_share = (cold * weight).sum(axis=0)
+        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * cold_share / rows.sum(axis=0)
     seen = rows.any(axis=0)
     # A factor that was there but never moved on its own has no exposure to show, and none can be ruled out.
     idle = ~np.isnan(path).all(axis=0) & seen.any()
@@ -60,10 +68,10 @@ def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unse
     )
 
 
-def _cold(windows: Sequence[WindowClosed], target: int) -> Floats:
-    """(N,): 1 for each window that its method counted as having little history behind it."""
-    counts = (window.counts.get(COLD_WINDOWS) for window in windows)
-    return np.array([each[target] if isinstance(each, np.ndarray) else 0.0 for each in counts])
+def cold_start(window: WindowClosed) -> Floats:
+    """(targets,): 1 where the method counted this window as having little history behind it."""
+    count = window.counts.get(COLD_WINDOWS)
+    return count if isinstance(count, np.ndarray) else np.zeros(len(window.beta))
 
 
 def _total(parts: Floats, rows: Floats) -> tuple[Floats, Floats]:

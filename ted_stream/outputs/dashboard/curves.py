@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.estimator.events import WindowClosed
-from ted_stream.estimator.results.integral import integrate
+from ted_stream.estimator.results.integral import integrate_columns
 from ted_stream.outputs.dashboard.history import Snapshot, Window
 from ted_stream.outputs.exposures import Z95
 
@@ -24,23 +23,18 @@ class Band(NamedTuple):
     reach: Floats  # half the width of the 95% interval
 
 
-class _Slice(NamedTuple):
-    """As much of a window as `integrate` reads, for one target."""
-
-    beta: Floats
-    stderr: Floats
-    increments: Floats
-
-
 class Curves:
     """The averages are those of `Stream.rolling` and `Stream.estimate`, as they stood at each window."""
 
     def __init__(self, snapshot: Snapshot, target: int, factors: Sequence[int]) -> None:
         self._snapshot, self._ends = snapshot, np.arange(len(snapshot.windows))
-        self._path = np.array([_gather(snapshot.windows, name, target, factors) for name in _Slice._fields])
+        self._path = np.array(
+            [_gather(snapshot.windows, name, target, factors) for name in ("beta", "stderr", "increments")]
+        )
+        self._cold = np.array([window.cold[target] for window in snapshot.windows], float)
 
     def spot(self) -> Band:
-        return self._averages(np.ones_like(self._ends))
+        return self._averages(np.ones_like(self._ends), widened=False)
 
     def rolling(self) -> Band:
         """NaN where some of the windows to be averaged are no longer kept."""
@@ -62,15 +56,16 @@ class Curves:
         value, reach = self._averages(lengths)
         return Band(value * elapsed, reach * elapsed)
 
-    def _averages(self, lengths: Ints) -> Band:
-        """At each window, the average of that many windows up to it."""
+    def _averages(self, lengths: Ints, widened: bool = True) -> Band:
+        """At each window, the average of that many windows up to it, `widened` for a cold start."""
         value, reach = np.full((2, *self._path.shape[1:]), np.nan)
         for length in np.unique(lengths[lengths > 0]).tolist() if value.size else ():
             ends = np.flatnonzero(lengths == length)
-            # `integrate` takes each column on its own, so all stretches of one length go through it side by side.
-            stretches = self._path[:, ends + np.arange(1 - length, 1)[:, None]].reshape(3, length, 1, -1)
-            slices = cast(list[WindowClosed], list(map(_Slice, *stretches)))
-            average = integrate(slices, 0, stretches.shape[-1])
+            # Each column is taken on its own, so all stretches of one length go through side by side.
+            picked = ends + np.arange(1 - length, 1)[:, None]
+            beta, stderr, rows = self._path[:, picked].reshape(3, length, -1)
+            cold = np.repeat(self._cold[picked] * widened, value.shape[1], axis=1)
+            average = integrate_columns(beta, stderr, rows, cold, self._snapshot.windows[0].beta.shape[1])
             known = average.rows.any(axis=0)
             quantile = np.interp(1 / np.fmax(average.freedom, 1), _INVERSE_FREEDOM, _QUANTILES)
             value[ends] = np.where(known, average.debiased, np.nan).reshape(len(ends), -1)

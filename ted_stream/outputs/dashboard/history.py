@@ -14,6 +14,7 @@ from ted_stream.arrays import Floats, State
 from ted_stream.estimator.current.result import Current
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.results.estimate import Estimate
+from ted_stream.estimator.results.integral import cold_start
 from ted_stream.estimator.results.window import window_from_state
 from ted_stream.estimator.stream import Stream
 from ted_stream.outputs.tables.series import held_now
@@ -39,6 +40,7 @@ class Window(NamedTuple):
     hedge: Floats  # (2, targets): the squared error that the hedge left, and the target's variation
     held: Singles  # of the targets that are followed, as `held_now` gives it
     market: Singles  # (followed, 4): positions of the target and the market, the current beta, its error
+    cold: NDArray[np.bool_]  # (targets,): the window had little history behind it
 
 
 class Period(NamedTuple):
@@ -128,9 +130,9 @@ class History:
             )
         opens = self._windows[-1].period != event.period if self._windows else event.index == 0
         hedge = np.array([event.hedge_error, event.variation])
-        rows = event.stop - event.start
+        rows, cold = event.stop - event.start, cold_start(event) > 0
         self._windows.append(
-            Window(event.time or 0, event.period, opens, rows, beta, stderr, used, hedge, held, market)
+            Window(event.time or 0, event.period, opens, rows, beta, stderr, used, hedge, held, market, cold)
         )
         # The rolling line needs a period's windows behind its first point.
         while len(self._windows) > max(self._room, 2 * self._span):
@@ -208,6 +210,7 @@ class History:
                 "hedge": _stacked([window.hedge for window in windows]),
                 "held": _stacked([window.held for window in windows]),
                 "market": _stacked([window.market for window in windows]),
+                "cold": _stacked([window.cold for window in windows]),
             },
             "increment_rows": [len(window.increments) for window in windows],
             "held_rows": [len(window.held) for window in windows],
@@ -238,10 +241,12 @@ class History:
         saved, rows = state["windows"], state["increment_rows"]
         expect_keys(
             saved, "the dashboard's windows",
-            "time", "period", "opens", "rows", "beta", "stderr", "increments", "hedge", "held", "market",
+            "time", "period", "opens", "rows", "beta", "stderr", "increments", "hedge", "held", "market", "cold",
         )  # fmt: skip
         if rows and state["seen"] == self._seen:  # or else the run has gone on without a dashboard
-            beta, stderr, hedge = (_unstacked(saved[key], len(rows)) for key in ("beta", "stderr", "hedge"))
+            beta, stderr, hedge, cold = (
+                _unstacked(saved[key], len(rows)) for key in ("beta", "stderr", "hedge", "cold")
+            )
             increments, held, market = (
                 _unstacked(saved[key], np.cumsum(state[lengths][:-1], dtype=int))
                 for key, lengths in (
@@ -253,7 +258,10 @@ class History:
             labels = saved["time"], saved["period"], saved["opens"], saved["rows"]
             self._windows.clear()
             self._windows.extend(
-                map(Window._make, zip(*labels, beta, stderr, increments, hedge, held, market, strict=True))
+                map(
+                    Window._make,
+                    zip(*labels, beta, stderr, increments, hedge, held, market, cold, strict=True),
+                )
             )
         self._periods.extend(map(Period._make, state["periods"]))
 
