@@ -56,6 +56,16 @@ def test_a_newcomer_is_a_symbol_that_was_absent_until_it_came(method):
         assert_allclose(added.hedge(target), masked.hedge(target), atol=0.02)
 
 
+def test_a_new_factor_that_mattered_all_along_gets_its_whole_beta_at_once():
+    stream = fed("abcdefg", "z", "pooled")
+    stream.add("h")
+    estimate = carried_on(stream, stop=400).estimate()
+    assert estimate.beta.to_dict() == pytest.approx(dict.fromkeys("abcdefg", 0) | {"h": 1}, abs=0.08)
+    assert estimate.simple_beta["a"] == pytest.approx(
+        X["a"][:400] @ Y["z"][:400] / (X["a"][:400] ** 2).sum(), abs=0.03
+    )
+
+
 def test_a_dropped_factor_hands_its_hedge_to_the_others_and_takes_nothing_else():
     stream = fed("abcdefgh", "xy", "pooled")
     before = stream.estimate("x").debiased

@@ -35,15 +35,31 @@ class Risk(NamedTuple):
     specific_vol: float
 
 
+def _since_newcomers(span: Span, used: Bools, significant: Ints) -> Bools:
+    """`used` (n,) from the row on which the last significant factor came.
+
+    Before it, what that factor did to the target would be put down to the others. All rows stay if too few
+    would be left, or if another significant factor left as it came, as when a ticker changes.
+    """
+    present = ~span.absent[:, significant]
+    first = int(present.argmax(axis=0).max(initial=0))
+    later = used & (np.arange(len(used)) >= first)
+    enough = later.sum() >= ROWS_PER_FACTOR * (len(significant) + 1)
+    if first < len(span.windows[0].x) or not enough:
+        return used
+    return later if (present[later].mean(axis=0) >= LEAST_PRESENCE).all() else used
+
+
 class Regression:
     """Each result is worked out when first asked for. `significant` (p,) are the factors to keep."""
 
     def __init__(self, span: Span, target: int, integral: Integral, significant: Bools) -> None:
         self._span, self._target, self._integral = span, target, integral
-        self._y, self._used = span.response(target)
-        self._rows = int(self._used.sum())
         strongest = np.argsort(-np.abs(np.where(significant, integral.evidence, 0.0)), kind="stable")
         self.significant = strongest[: np.count_nonzero(significant)]
+        y, used = span.response(target)
+        self._used = _since_newcomers(span, used, self.significant)
+        self._y, self._rows = y * self._used, int(self._used.sum())
 
     @cached_property
     def beta(self) -> Floats:
@@ -74,10 +90,9 @@ class Regression:
     def simple(self) -> tuple[Floats, Floats]:
         """The beta (p,) on each factor alone, over the raw rows in which it was present, and its error."""
         span = self._span
-        x, y = (
-            span.x * (span.scale * self._used)[:, None] * ~span.absent,
-            (self._y + span.restored(self._target)) * span.scale,
-        )
+        y, used = span.response(self._target)
+        x = span.x * (span.scale * used)[:, None] * ~span.absent
+        y = (y + span.restored(self._target)) * span.scale
         squares = x**2
         with np.errstate(divide="ignore", invalid="ignore"):
             size = squares.sum(axis=0)
