@@ -63,8 +63,8 @@ class Blindness:
     def update(self, guard: LeapGuard, until: int, now: float) -> None:
         """`now` is in seconds on a monotonic clock."""
         health, totals = self._health, self._totals
-        for kind, cause in _PARSERS.items():
-            totals[cause] = health.counts[kind]
+        for kind, phrase in _PARSERS.items():
+            totals[phrase] = health.counts[kind]
         totals[_AHEAD] = health.wild + guard.waiting * guard.implausible
         # A leap that may well be true is decided within a few intervals, and its ticks then count.
         counted = self._counted or (guard.waiting > self._waiting and not guard.implausible)

@@ -42,7 +42,8 @@ def rewind(checkpoints: Checkpoints, time: int, warn: Warn) -> tuple[int, bool]:
     latest = _load(checkpoints, warn)
     checkpoints.set_aside(latest, "before-rewind")
     exact = [each for each in (latest, *checkpoints.earlier(time)) if each["timeline"]["until"] <= time]
-    state = (exact[0] if exact else _with_clock_at(latest, time)) | {"sampler": None}
+    state = exact[0] if exact else _with_clock_at(latest, time)
+    state["sampler"] = None
     checkpoints.mark_rewound()
     with closing(Journal(checkpoints.folder, warn)) as journal:
         journal.cut(time if exact else NEVER)
