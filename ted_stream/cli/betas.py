@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ted_stream.cli.book import book_lines
 from ted_stream.cli.terminal import inform, printable, show, warn
 from ted_stream.errors import InputError
 from ted_stream.options import Given
@@ -88,6 +89,7 @@ class BetaPrinter(Observer):
             else:
                 yield from (f"    {line}" for line in _table(report, row, held, self._detail))
                 yield from (f"    {line}" for line in (*_left_out(report, row), *self._describe_now(target)))
+            yield from (f"    {line}" for line in book_lines(report, row, self._monitor))
             if self._groups is not None:
                 yield from (f"    {line}" for line in _totals(report.estimates[target], self._groups))
 

@@ -36,7 +36,7 @@ def demo(
 ) -> None:
     """Estimate betas from simulated ticks and show them beside the truth. Needs no data or network.
 
-    With --dashboard or --report, follow six simulated funds live instead, as their betas shift.
+    With --dashboard or --report, follow six simulated funds and a book live instead, as betas shift.
     """
     if page := PageOptions.pick(given):
         _monitor_funds(seed, {name: given[name] for name in given if name not in page}, page)
@@ -69,14 +69,15 @@ async def _play(
     import asyncio
 
     from ted_stream.api.live import live
-    from ted_stream.cli.commands.demo_market import EVERY, FACTORS, TARGETS, DemoMarket
+    from ted_stream.cli.commands.demo_market import BOOK, EVERY, FACTORS, TARGETS, DemoMarket
     from ted_stream.sources.feeds.mock.server import serving
 
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     with on_signal(lambda: loop.call_soon_threadsafe(stop.set)):
         async with serving(DemoMarket(seed), "json", speed=speed) as url:
             await live(
-                "json", TARGETS, factors=FACTORS, url=url, every=EVERY, period="day",
+                "json", [*TARGETS, "BOOK"], factors=FACTORS, baskets={"BOOK": {"quantity": BOOK}},
+                url=url, every=EVERY, period="day",
                 observers=observers, health=health, stop=stop, **options,
             )  # fmt: skip
     return not stop.is_set()

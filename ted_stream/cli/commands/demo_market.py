@@ -1,4 +1,4 @@
-"""The made-up market of `demo --dashboard`: six funds, whose exposures change as a script says."""
+"""The made-up market of `demo --dashboard`: six funds, whose exposures change by a script, and a book."""
 
 from collections.abc import Iterator
 
@@ -41,6 +41,15 @@ CHANGES = (
     (4.3, "GROWTH", "TECH1", 1.1),
     (4.8, "RESOURCES", "OIL6", 0.0),
 )
+# A book of the funds and a few stocks, in units.
+BOOK = {
+    "GROWTH": 20_000,
+    "VALUE": 12_000,
+    "RESOURCES": 5_000,
+    "DEFENSIVE": -8_000,
+    "SHOP4": -6_000,
+    "MED3": 3_000,
+}
 LIMITS = ["GROWTH:TECH1=..1.5"]
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ted_stream.arrays import Bools, Floats, Ints, State
-from ted_stream.compiled import kernel
+from ted_stream.arrays import Floats, Ints, State
 from ted_stream.market.baskets.holdings import Basket, Baskets
+from ted_stream.market.baskets.sums import basket_returns
 from ted_stream.market.durations import NEVER
 from ted_stream.market.increments import (
     FACTOR,
@@ -30,8 +30,7 @@ BASKET_COUNTS = (
 )
 _PATCHED, _MASKED, _CHANGES = range(len(BASKET_COUNTS))
 
-MOST_ABSENT = 0.15  # of a basket's gross size
-LARGE_TRADE = 0.2  # bought plus sold, over the gross size
+_LARGE_TRADE = 0.2  # bought plus sold, over the gross size
 
 
 @dataclass(frozen=True)
@@ -146,8 +145,8 @@ class Mixer:
     def _returns(self, table: _Table, values: Floats, prices: Floats) -> tuple[Floats, Floats, int]:
         """Log returns and gross values (rows, baskets), and how many of the returns lacked a small member."""
         prices = _with_guesses(prices) if self._by_quantity.any() else prices[:0]
-        simple, gross, patched = _mix(
-            np.expm1(values), prices, table.edges, table.columns, table.sizes, self._by_quantity
+        simple, gross, patched = basket_returns(
+            values, prices, table.edges, table.columns, table.sizes, self._by_quantity
         )
         return np.log1p(simple).T, gross.T, patched
 
@@ -170,7 +169,7 @@ class Mixer:
             if (old := basket.at(self._last)) and old != (new := basket.at(start)):
                 self._counts[_CHANGES] += 1
                 then, now = (self._weights(basket, amounts, prices) for amounts in (old, new))
-                if name in self._targets and np.abs(now - then).sum() >= LARGE_TRADE * np.abs(then).sum():
+                if name in self._targets and np.abs(now - then).sum() >= _LARGE_TRADE * np.abs(then).sum():
                     found.append(Trade(end, name))
         return found
 
@@ -189,82 +188,3 @@ def _with_guesses(prices: Floats) -> Floats:
         return prices
     ordered, known = np.sort(prices, axis=1), (~unknown).sum(axis=1)
     return np.where(unknown, ordered[np.arange(len(prices)), known // 2][:, None], prices)
-
-
-@kernel
-def _mix(
-    returns: Floats, prices: Floats, edges: Ints, columns: Ints, sizes: Floats, by_quantity: Bools
-) -> tuple[Floats, Floats, int]:
-    """Simple returns and gross values (baskets, rows), from simple returns and prices (rows, symbols).
-
-    The inner loops run along the rows, so a sum's order does not depend on how many there are.
-    """
-    rows = len(returns)
-    gains, absent, gappy = _by_symbol(returns)
-    worth = _by_symbol(prices)[0]
-    simple, gross = np.empty((len(by_quantity), rows)), np.full((len(by_quantity), rows), np.nan)
-    sums, patched = np.empty((2, 3, rows)), 0  # for each side: its profit, its size, and the size absent
-    for basket in range(len(by_quantity)):
-        sums[:] = 0.0
-        for side in range(2):
-            entries = slice(edges[2 * basket + side], edges[2 * basket + side + 1])
-            if by_quantity[basket]:
-                _add_quantities(sums[side], columns[entries], sizes[entries], gains, absent, worth)
-            else:
-                _add_weights(sums[side], columns[entries], sizes[entries], gains, absent, gappy)
-        for row in range(rows):
-            size, missing = sums[0, 1, row] + sums[1, 1, row], sums[0, 2, row] + sums[1, 2, row]
-            value = _side_profit(sums[0, :, row]) - _side_profit(sums[1, :, row])
-            if by_quantity[basket]:
-                value, gross[basket, row] = value / size, size
-            stands = missing < MOST_ABSENT * size and value > -1
-            simple[basket, row] = value if stands else np.nan
-            patched += stands and missing > 0
-    return simple, gross, patched
-
-
-@kernel
-def _by_symbol(values: Floats) -> tuple[Floats, Floats, Bools]:
-    """(rows, symbols) turned over: with zeros for NaN, with ones only there, and which symbols have any."""
-    rows, symbols = values.shape
-    known, absent, gappy = np.empty((symbols, rows)), np.empty((symbols, rows)), np.zeros(symbols, np.bool_)
-    for symbol in range(symbols):
-        for row in range(rows):
-            missing = np.isnan(values[row, symbol])
-            known[symbol, row], absent[symbol, row] = 0.0 if missing else values[row, symbol], missing
-            gappy[symbol] |= missing
-    return known, absent, gappy
-
-
-@kernel
-def _add_weights(
-    sums: Floats, columns: Ints, sizes: Floats, gains: Floats, absent: Floats, gappy: Bools
-) -> None:
-    for entry in range(len(columns)):
-        column, size = columns[entry], sizes[entry]
-        for row in range(sums.shape[1]):
-            sums[0, row] += size * gains[column, row]
-        if gappy[column]:
-            for row in range(sums.shape[1]):
-                sums[2, row] += size * absent[column, row]
-    sums[1] = sizes.sum()
-
-
-@kernel
-def _add_quantities(
-    sums: Floats, columns: Ints, sizes: Floats, gains: Floats, absent: Floats, prices: Floats
-) -> None:
-    for entry in range(len(columns)):
-        column = columns[entry]
-        for row in range(sums.shape[1]):
-            value = sizes[entry] * prices[column, row]
-            sums[0, row] += value * gains[column, row]
-            sums[1, row] += value
-            sums[2, row] += value * absent[column, row]
-
-
-@kernel
-def _side_profit(sums: Floats) -> float:
-    """Absent members earn what the rest of their side does, if that is most of it."""
-    profit, size, missing = sums[0], sums[1], sums[2]
-    return float(profit * size / (size - missing) if 0 < missing < size / 2 else profit)

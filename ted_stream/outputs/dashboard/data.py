@@ -10,6 +10,7 @@ from ted_stream.market.durations import NEVER, SECOND, format_duration
 from ted_stream.outputs.alerts import Alert, Alerts
 from ted_stream.outputs.alerts.staleness import FeedHealth, has_ended
 from ted_stream.outputs.dashboard import views
+from ted_stream.outputs.dashboard.book import Book, book_view, books
 from ted_stream.outputs.dashboard.groups import Groups
 from ted_stream.outputs.dashboard.history import History, Snapshot
 from ted_stream.outputs.dashboard.views import View
@@ -36,6 +37,7 @@ class DashboardData:
         self.monitor, self.alerts, self.settings = monitor, alerts, monitor.settings
         self._history, self._groups, self._health = history, groups, health
         self.snapshot = Snapshot()
+        self._books: dict[int, Book] = {}
         self.finished = False
 
     def refresh(self, ended: bool = False) -> None:
@@ -43,6 +45,7 @@ class DashboardData:
         breaches = [] if self.alerts is None else self.alerts.breaches
         rows_a_year = self.monitor.timeline.periods.rows_a_year(ended and self._health is None)
         self.snapshot = self._history.snapshot(rows_a_year, breaches)
+        self._books = books(self.monitor, self.snapshot.time)
 
     @property
     def recent_alerts(self) -> tuple[Alert, ...]:
@@ -120,7 +123,8 @@ class DashboardData:
         if factors is None:
             factors = views.notable(snapshot, target, alerts, self.settings.factors, count)
         limits = self._limits.get(self.settings.targets[target], {})
-        return views.target_view(snapshot, target, factors, alerts, self._groups, limits)
+        view = views.target_view(snapshot, target, factors, alerts, self._groups, limits)
+        return view | {"book": book_view(self._books.get(target), self._groups)}
 
     def follow(self, target: int) -> None:
         self._history.follow(target)

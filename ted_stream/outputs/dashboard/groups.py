@@ -37,6 +37,10 @@ class Groups:
         self.names = sorted(set(labels), key=lambda name: (name == OTHER, name.casefold()))
         self._members = np.equal.outer(self.names, labels)
 
+    def sums(self, values: Floats) -> Floats:
+        """(groups,), from a value for each factor."""
+        return np.array([values[members].sum() for members in self._members])
+
     def totals(self, estimate: Estimate) -> Floats:
         """Each group's signed sum of betas, and its 95% bounds: (groups, 3). NaN for a group without data."""
         measured = estimate.increments > 0

@@ -12,7 +12,7 @@ from ted_stream.outputs.dashboard.data import DashboardData, encode
 from ted_stream.outputs.dashboard.history import FEWEST_WINDOWS
 from ted_stream.storage.files import atomic, writing
 
-_STYLES = ("uplot/uPlot.min.css", "style.css")
+_STYLES = ("uplot/uPlot.min.css", "style.css", "book.css")
 _SCRIPTS = (
     "format.js",
     "source.js",
@@ -21,6 +21,7 @@ _SCRIPTS = (
     "panels.js",
     "overview.js",
     "exposures.js",
+    "book.js",
     "target.js",
     "app.js",
 )

@@ -4,6 +4,7 @@ import pytest
 from pipeline_support import Recorder, sessions
 
 import ted_stream as ts
+from ted_stream.market.baskets.sums import basket_returns
 from ted_stream.pipeline.replay import open_prices, sampled_periods
 from ted_stream.sources.files import ReadOptions
 
@@ -98,3 +99,16 @@ def test_a_basket_is_a_factor_too(prices):
 def test_faults_are_named(prices, baskets, words):
     with pytest.raises(ts.InputError, match=words):
         ts.replay(prices, "BOOK", baskets=baskets)
+
+
+def test_a_basket_does_not_depend_on_how_many_rows_come_at_once():
+    rng = np.random.default_rng(0)
+    returns, prices = rng.normal(0, 0.01, (50, 23)), rng.uniform(10, 100, (50, 23))
+    returns[rng.random(returns.shape) < 0.02] = np.nan
+    sizes = rng.uniform(0, 1, 46)
+    table = np.array([0, 13, 23, 37, 46]), np.tile(np.arange(23), 2), sizes, np.array([False, True])
+    whole = basket_returns(returns, prices, *table)[0]
+    singly = [basket_returns(returns[[row]], prices[[row]], *table)[0] for row in range(50)]
+    np.testing.assert_array_equal(whole, np.hstack(singly))
+    expected = np.expm1(returns) @ (sizes[:23] * np.repeat([1, -1], [13, 10]))
+    np.testing.assert_allclose(whole[0][~np.isnan(expected)], expected[~np.isnan(expected)], atol=1e-16)

@@ -3,6 +3,7 @@
 class Detail {
   constructor(app) {
     this.app = app;
+    this.book = new BookPanel(app);
     const onZoom = (zoom) => Object.values(withProps(this, { zoom }).charts).forEach((chart) => chart.plot && chart.zoom(zoom));
     this.charts = {
       market: new Chart(byId("market"), { onZoom }),
@@ -76,6 +77,7 @@ class Detail {
     const breached = app.overview.breaches.filter(([target]) => target === this.name).map(([, factor]) => factor);
     drawNotices(view, breached, app);
     drawTiles(view, breached, app);
+    this.book.draw(view.book);
     drawExposures(this, breached, colourOf);
     this.drawCharts(colourOf);
     byId("group-card").hidden = !view.groups;
