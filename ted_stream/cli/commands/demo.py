@@ -50,6 +50,7 @@ def _monitor_funds(seed: int, options: Given, watch: Given) -> None:
     from ted_stream.cli.commands import demo_market
     from ted_stream.sources.feeds.health import Health
 
+    options = {"market": demo_market.FACTORS[0]} | options  # it has no index, and its factors are all alike
     health, speed = Health(), _SPEED if "dashboard" in watch else math.inf
     given = watch | {"groups": demo_market.GROUPS, "limits": demo_market.LIMITS}
     with watching(options | given, health=health.snapshot) as observers:

@@ -30,7 +30,7 @@ function drawTiles(view, breached, app) {
   const [{ market }, span] = [view, since(app)];
   const [beta, reach] = market?.now ?? [];
   const figure = [fixed(beta, 2), reach != null && make("small", ` ± ${fixed(reach, 2)} (95%)`), breached.includes(MARKET) && breachTag()];
-  const remarks = market ? ["that factor taken alone", `average ${span}: ${plusMinus(market.average, 2)}`] : [];
+  const remarks = market ? ["that factor taken alone", `on average ${plusMinus(market.average, 2)} (95%)`] : [];
   fill(byId("tiles"), [
     tile(market ? `Market beta now, on ${app.outline.factors[market.factor]}` : "Market beta now", figure, ...remarks),
     tile("R²", [fixed(view.r2, 2)], "explained by the exposures", `in sample, ${span}`),

@@ -109,6 +109,6 @@ class Detail {
     byId("rolling-span").textContent = `over ${counted(view.span, "window")}, with 95% bands`;
     const kept = frame.first > 0 ? `The charts hold the last ${whole(times.length)} of ${counted(view.seen, "window")}. ` : "";
     const late = view.followed ? "" : "With many targets, a target’s history is kept from when it is first opened; --series writes all. ";
-    byId("chart-note").textContent = `${kept}${late}A line breaks where its factor was not held. Dashed lines mark alerts. Click a factor above to plot or hide it. Drag across a chart to zoom; double-click to go back.`;
+    byId("chart-note").textContent = `${kept}${late}A line breaks where its factor was not held, or did not stand for the market. Dashed lines mark alerts. Click a factor above to plot or hide it. Drag across a chart to zoom; double-click to go back.`;
   }
 }
