@@ -1,5 +1,7 @@
 """The dashboard's port, over real sockets on loopback."""
 
+import csv
+import io
 import json
 import re
 import socket
@@ -68,10 +70,8 @@ def test_betas_are_null_until_ready_and_then_the_streams():
         assert (found["current"], found["current_stderr"]) == (now.beta.to_dict(), now.stderr.to_dict())
         assert found["current_market_beta"] == now.simple_beta[found["market"]]
         assert found["breaches"] == ["@market"]
-        assert {line.split(",")[1] for line in get(run, "/series.csv?target=Y").text.split()} == {
-            "target",
-            "Y",
-        }
+        rows = csv.DictReader(io.StringIO(get(run, "/series.csv?target=Y").text))
+        assert {row["target"] for row in rows} == {"Y"}
         assert get(run, "/betas?target=Q").status == get(run, "/other").status == 404
 
 
