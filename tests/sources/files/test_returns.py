@@ -138,3 +138,11 @@ def test_ken_frenchs_files_aligned_with_spaces(tmp_path):
     content = french(factors.pct_change().dropna(), "%Y%m")
     found = read(write(tmp_path, "F-F.txt", content.replace(",", "  ")))
     assert found.ticks == read(write(tmp_path, "F-F.csv", content)).ticks
+
+
+def test_what_is_neither_prices_nor_returns_is_refused_with_its_cause():
+    for table, cause in ((1 + SIMPLE, "gross returns"), (1e4 * SIMPLE, "too large for returns")):
+        with pytest.raises(ts.InputError, match=cause):
+            read(table)
+    with pytest.raises(ts.InputError, match="prices are zero or negative"):
+        ts.replay(DAYS.assign(TGT=DAYS.TGT - 1000), "TGT", every="1d", period="year")
