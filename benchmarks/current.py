@@ -46,7 +46,8 @@ def rivals(x: Floats, y: Floats, rows: list[int]) -> Floats:
     """Betas (rivals, rows, factors) of rolling and of exponentially weighted least squares."""
     fits = []
     for memory in MEMORIES:
-        fits.append(RollingOLS(y, x, memory).fit(params_only=True).params[rows])
+        spans = [slice(row + 1 - memory, row + 1) for row in rows]
+        fits.append([RollingOLS(y[at], x[at], memory).fit(params_only=True).params[-1] for at in spans])
         weighted = [x[: row + 1].T * 0.5 ** (np.arange(row, -1, -1) / (memory / 2)) for row in rows]
         fits.append([np.linalg.solve(w @ x[: w.shape[1]], w @ y[: w.shape[1]]) for w in weighted])
     return np.array(fits)

@@ -8,6 +8,7 @@ penalty again every `RETUNE` windows and is refitted at that penalty in between.
 import warnings
 
 import numpy as np
+import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, RidgeCV, lasso_path
 
@@ -18,6 +19,8 @@ from ted_stream.arrays import Floats
 
 TARGETS = 12
 RETUNE = 45
+CRASHES = ((US, "2025-10-10", 3 * 77), (CRYPTO, "2025-02-03", 3 * 288))  # the first day, and three days' rows
+RETUNE_IN_A_CRASH = 3
 
 
 def split(panel: Panel, offset: int = 0) -> tuple[Floats, Floats] | None:
@@ -36,7 +39,9 @@ def our_errors(x: Floats, y: Floats, period: int) -> tuple[list[ts.WindowClosed]
     return windows, np.array([window.hedge_error for window in windows])
 
 
-def rival_errors(x: Floats, y: Floats, period: int, windows: list[ts.WindowClosed]) -> dict[str, Floats]:
+def rival_errors(
+    x: Floats, y: Floats, period: int, windows: list[ts.WindowClosed], retune: int = RETUNE
+) -> dict[str, Floats]:
     x = np.nan_to_num(x)
     errors: dict[str, list[Floats]] = {"least squares": [], "ridge": [], "LassoCV": []}
     lasso = np.zeros((y.shape[1], x.shape[1]))
@@ -45,7 +50,7 @@ def rival_errors(x: Floats, y: Floats, period: int, windows: list[ts.WindowClose
         scale = np.where(x[past].std(axis=0) > 0, x[past].std(axis=0), 1.0)
         train, gram = np.asfortranarray(x[past] / scale), x[past].T @ x[past] / np.outer(scale, scale)
         cross = train.T @ y[past]
-        if number % RETUNE == 0:
+        if number % retune == 0:
             penalties = [LassoCV(cv=5, fit_intercept=False).fit(train, each).alpha_ for each in y[past].T]
         for t, penalty in enumerate(penalties):
             settings = {"precompute": gram, "Xy": cross[:, t].copy(), "coef_init": lasso[t].copy()}
@@ -57,8 +62,27 @@ def rival_errors(x: Floats, y: Floats, period: int, windows: list[ts.WindowClose
     return {name: np.array(record) for name, record in errors.items()}
 
 
+def crashes() -> None:
+    table = []
+    for panel, day, rows in CRASHES:
+        if (data := split(panel)) is None:
+            continue
+        times = panel.increments().index
+        start = times.searchsorted(pd.Timestamp(day, tz=times.tz))
+        windows, _ = our_errors(*(each[: start + rows] for each in data), panel.period)
+        windows = [window for window in windows if window.stop > start]
+        ours, variation = np.sum([(window.hedge_error, window.variation) for window in windows], axis=0)
+        lasso = rival_errors(*data, panel.period, windows, RETUNE_IN_A_CRASH)["LassoCV"].sum(axis=0)
+        figures = (f"{np.mean(1 - errors / variation):.4f}" for errors in (ours, lasso))
+        table.append([panel.name, day, *figures, f"{(lasso < ours).sum()} of {TARGETS}"])
+    print_table(
+        "R² over three days from a crash", ["panel", "from", "hedge", "LassoCV", "LassoCV wins"], table
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)
+    crashes()
     table = []
     for panel in (US, INDIA, CRYPTO):
         if (data := split(panel)) is None:

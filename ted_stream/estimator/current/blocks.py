@@ -17,6 +17,11 @@ PARTS = (2, 4)
 TYPICAL_ROWS = 15.0
 # In units of the target's variance. It keeps a target that is an exact sum of factors within rounding's reach.
 LEAST_NOISE = 1e-8
+# A residual of this many deviations is a jump that the method left in, as the paper's does.
+JUMP, TRIMS = 3.75, 2
+WINDOW_ROWS = 2.0  # a block's noise is drawn towards its window's, as if by this many rows
+# Excess scatter counts from this many windows on, less this share of its standard error.
+FEWEST_WINDOWS, SCATTER_DOUBT = 8, 0.5
 RIDGE = 1e-9  # of a sum of squares, for twins
 
 
@@ -69,15 +74,64 @@ def summed(history: History, x: Floats) -> Blocks:
         np.sqrt(history.y @ history.y / rows) or 1.0,
         np.sqrt(np.einsum("ij,ij->j", x, x) / rows),
     )
-    gram, cross, length, centre, noise = _sum_blocks(
-        x / x_scale, history.y / y_scale, history.used, history.edges, parts, history.overlap
+    x, y, used = x / x_scale, history.y / y_scale, history.used
+    for _ in range(TRIMS + 1):
+        residual = np.empty(len(y))
+        gram, cross, length, centre, noise = _sum_blocks(
+            x, y, used, history.edges, parts, history.overlap, residual
+        )
+        calm = residual**2 <= JUMP**2 * np.repeat(noise, np.diff(history.edges))
+        if calm.all() or not x[calm].any(axis=0).all():
+            break
+        x, y, used = x * calm[:, None], y * calm, used * calm
+    excess = _excess_scatter(gram, cross, parts) * _bursts(residual, noise, history.edges, parts, length)
+    return Blocks(
+        gram / excess[:, None, None],
+        cross / excess[:, None],
+        length,
+        centre,
+        y_scale / x_scale,
+        noise * y_scale**2,
     )
-    return Blocks(gram, cross, length, centre, y_scale / x_scale, noise * y_scale**2)
+
+
+def _bursts(residual: Floats, noise: Floats, edges: Ints, parts: Ints, length: Floats) -> Floats:
+    """(B,): how many times noisier than its window each block is. The target's own news is no step in a beta."""
+    rows = np.rint(length * edges[-1] / len(parts)).astype(np.int64)
+    squares = np.bincount(
+        np.repeat(np.arange(len(rows)), rows), residual**2 / np.repeat(noise, np.diff(edges)), len(rows)
+    )
+    return np.maximum((squares + WINDOW_ROWS) / (rows + WINDOW_ROWS), 1.0)
+
+
+def _excess_scatter(gram: Floats, cross: Floats, parts: Ints) -> float:
+    """How many times more than their errors say the windows' betas scatter, in a way that does not last.
+
+    A lasting move sets windows two apart twice as far from each other as neighbours. Noise does not.
+    """
+    if len(parts) < FEWEST_WINDOWS or not cross.size:
+        return 1.0
+    m, starts = cross.shape[1], parts.cumsum() - parts
+    gram, cross = (
+        np.add.reduceat(gram, starts) + RIDGE * gram.max() * np.eye(m),
+        np.add.reduceat(cross, starts),
+    )
+
+    def explained(gram: Floats, cross: Floats) -> Floats:
+        return np.asarray((np.linalg.solve(gram, cross[:, :, None])[:, :, 0] * cross).sum(axis=1))
+
+    own = explained(gram, cross)
+    near, far = (
+        (own[lag:] + own[:-lag] - explained(gram[lag:] + gram[:-lag], cross[lag:] + cross[:-lag])) / m
+        for lag in (1, 2)
+    )
+    terms = near[1:] + near[:-1] - far
+    return max(float(terms.mean() - SCATTER_DOUBT * terms.std() / len(terms) ** 0.5), 1.0)
 
 
 @kernel
 def _sum_blocks(
-    x: Floats, y: Floats, used: Floats, edges: Ints, parts: Ints, overlap: float
+    x: Floats, y: Floats, used: Floats, edges: Ints, parts: Ints, overlap: float, residuals: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     m, blocks = x.shape[1], parts.sum()
     gram, cross, length = np.zeros((blocks, m, m)), np.zeros((blocks, m)), np.empty(blocks)
@@ -92,7 +146,7 @@ def _sum_blocks(
                     for n in range(m):
                         gram[b, j, n] += x[i, j] * x[i, n]
             length[b], window_of[b], b = (stop - start) * len(parts) / edges[-1], w, b + 1
-    noise = _window_noise(x, y, used, edges, gram, cross, window_of)
+    noise = _window_noise(x, y, used, edges, gram, cross, window_of, residuals)
     for b in range(blocks):
         for j in range(m):
             cross[b, j] /= noise[window_of[b]] * overlap
@@ -126,12 +180,19 @@ def _fit(gram: Floats, cross: Floats, start: int, stop: int) -> tuple[Floats, Fl
 
 @kernel
 def _window_noise(
-    x: Floats, y: Floats, used: Floats, edges: Ints, gram: Floats, cross: Floats, window_of: Ints
+    x: Floats,
+    y: Floats,
+    used: Floats,
+    edges: Ints,
+    gram: Floats,
+    cross: Floats,
+    window_of: Ints,
+    residuals: Floats,
 ) -> Floats:
     """Each window's residual variance (N,), from a fit on that window alone: a beta's movement is not noise.
 
     Windows too short for that are fitted a few together. The variances are raised by as much as the rows of
-    high leverage, which decide the betas, are noisier than the others.
+    high leverage, which decide the betas, are noisier than the others. Fills the studentised `residuals` (n,).
     """
     windows, m = len(edges) - 1, x.shape[1]
     squares, freedom, stop = np.zeros(windows), np.zeros(windows), windows
@@ -150,6 +211,7 @@ def _window_noise(
                     for n in range(m):
                         leverage += x[i, j] * inverse[j, n] * x[i, n]
                 squares[w] += residual**2
+                residuals[i] = residual / np.sqrt(max(1 - leverage, 0.1))
                 freedom[w] += used[i] - leverage
                 leveraged += leverage * residual**2
                 weight += leverage * (1 - leverage)

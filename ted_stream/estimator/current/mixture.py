@@ -47,7 +47,7 @@ def track(gram: Floats, cross: Floats, length: Floats) -> Tracked:
         mean, square, moved, expected = np.einsum("s,sij->ij", weight, by_beta)
         chance, size = np.einsum("s,sibj->ibj", weight, by_step)
         # A block shows the betas' mean over it, which hides part of their walk, and they have walked on since.
-        variance = np.maximum(square - mean**2, 0.0) + weight @ speeds * pace * (length[-1] + 0.5) / 3
+        variance = np.maximum(square - mean**2, 0.0) + weight @ speeds * pace * (length[-1] + 1) / 3
         if chance.sum() > SURE:
             j = chance.sum(axis=0).argmax()
             # Of several steps in one beta, this round takes the likeliest alone.

@@ -23,6 +23,8 @@ class Spans:
 
     def __init__(self) -> None:
         self._known: dict[tuple[WindowRows, ...], Span] = {}
+        # The last estimate and what was asked: whoever reads `current` often reads `rolling` next.
+        self.last: tuple[object, Estimate] | None = None
 
     def of(self, windows: tuple[WindowRows, ...]) -> Span:
         known = self._known  # replaced and never changed, since another thread may be reading
@@ -51,6 +53,12 @@ class Snapshot:
         self, position: int, count: int, complete: bool, unused: int, ended: bool = False
     ) -> Estimate:
         """Over the last `count` windows, after which `unused` rows came."""
+        asked, last = (self, position, count, complete, unused, ended), self.spans.last
+        if last is None or last[0] != asked:
+            self.spans.last = last = asked, self._estimate(*asked[1:])
+        return last[1]
+
+    def _estimate(self, position: int, count: int, complete: bool, unused: int, ended: bool) -> Estimate:
         first = len(self.windows) - count
         windows, span = self.windows[first:], self.spans.of(self.kept[first:])
         integral = integrate(windows, position, len(self.factors), unused if ended else 0)

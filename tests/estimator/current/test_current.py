@@ -9,6 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ted_stream as ts
+from ted_stream.estimator.current.blocks import History
+from ted_stream.estimator.current.exposures import exposures
+from ted_stream.estimator.refit.rows import WindowRows
 
 PERIOD, WINDOW, P = 900, 30, 12
 PAPER = {"method": "paper", "c_lambda": 0.5, "c_tau": 0.5}
@@ -130,3 +133,39 @@ def test_forgotten_rows_do_not_count_even_after_a_restart():
     stream.update(x[850:], y[850:] + 0.2 * x[850:, 0])
     now = stream.current()
     assert now.beta[0] == pytest.approx(1.2, abs=0.1) and now.stderr[0] > 0.02
+
+
+def filtered(x, y):
+    """The first two factors' betas and errors, from rows that no method has cleaned."""
+    windows = [
+        WindowRows.plain(x[at : at + WINDOW], y[at : at + WINDOW, None]) for at in range(0, len(x), WINDOW)
+    ]
+    held = np.arange(P) < 2
+    return exposures(History.of(windows, 0), held, held)
+
+
+def test_a_jump_left_in_the_rows_does_not_hide_a_step():
+    x, y = market(PERIOD)
+    y[-WINDOW:] += 0.5 * x[-WINDOW:, 0]
+    y[-20] += 1.0
+    assert filtered(x, y).beta[0] == pytest.approx(1.5, abs=0.15)
+
+
+def test_a_burst_of_the_targets_own_news_is_seldom_taken_for_a_step():
+    errors = []
+    for seed in range(40):
+        x, y = market(PERIOD, seed, noise=1)
+        y[-7:] += 0.04 * np.random.default_rng([seed, 1]).normal(size=7)
+        errors.append(filtered(x, y).beta[:2] - [1, -0.5])
+    assert np.sqrt(np.mean(np.square(errors))) < 0.1
+
+
+def test_scatter_that_does_not_last_is_not_followed():
+    errors = []
+    for seed in range(20):
+        x, y = market(PERIOD, seed)
+        scatter = (
+            np.random.default_rng([seed, 1]).normal(0, 0.2, (PERIOD // WINDOW, 2)).repeat(WINDOW, axis=0)
+        )
+        errors.append(filtered(x, y + (scatter * x[:, :2]).sum(axis=1)).beta[:2] - [1, -0.5])
+    assert np.sqrt(np.mean(np.square(errors))) < 0.13  # following it would give 0.2
