@@ -61,11 +61,12 @@ class LeadLag:
         fixed = None if self._reach is None else max(self._reach / REACH, SHORTEST_DELAY)
         waves = Waves(after_gap)
         ages = _relative(timing.ages, p)
-        inferred = _infer_ages(y, ages[:, p:])
+        alone = _still_alone(x, y)
+        inferred = _infer_ages(y, ages[:, p:], alone)
         spans = Spans.of(np.hstack([x, y]), ages, timing.late, after_gap, self.opened)
         factors, own = align_factors(x, spans[:p], waves, self.factor_lags, negligible, fixed), spans[p:]
         signal, timed = _each_times(pilot, factors.rows), own.staleness > negligible
-        delay = target_delays(own, signal, factors, waves, self.target_lags, timed)
+        delay = target_delays(own, signal, factors, waves, self.target_lags, alone & ~timed)
         delay = delay if fixed is None else np.full(len(delay), fixed)
         chosen = np.flatnonzero(timed | (delay > 0) | (factors.lost is not None))
         if not len(chosen):
@@ -121,13 +122,25 @@ def _relative(ages: Floats, n_factors: int) -> Floats:
     return np.asarray(np.maximum(ages - shared, 0.0))
 
 
-def _infer_ages(y: Floats, ages: Floats) -> Bools:
+def _still_alone(x: Floats, y: Floats) -> Bools:
+    """Targets (T,) with zeros, unless some factor stands still in just the same rows: the two are then synchronous."""
+    alone = np.count_nonzero(y == 0, axis=0) > 0
+    if alone.any():
+        zeros = (y[:, alone] == 0).T.astype(float)
+        shared = zeros @ (x == 0)
+        alone[alone] = ~((shared == zeros.sum(axis=1, keepdims=True)) & (shared == (x == 0).sum(axis=0))).any(
+            axis=1
+        )
+    return np.asarray(alone)
+
+
+def _infer_ages(y: Floats, ages: Floats, alone: Bools) -> Bools:
     """Take the targets (T,) that mostly stand still, and whose `ages` (k, T) tell nothing, to trade when they move.
 
     Their ages are set to the mean one for trades at random times.
     """
     still = (y == 0).sum(axis=0) / np.maximum((~np.isnan(y)).sum(axis=0), 1)
-    inferred = (still > MOSTLY_STILL) & (still < 1) & ((ages == 0) | np.isnan(y)).all(axis=0)
+    inferred = alone & (still > MOSTLY_STILL) & (still < 1) & ((ages == 0) | np.isnan(y)).all(axis=0)
     still = still[inferred]
     ages[:, inferred] = np.where(np.abs(y[:, inferred]) > 0, -1 / np.log(still) - still / (1 - still), np.nan)
     return np.asarray(inferred)

@@ -45,7 +45,7 @@ def align_factors(
         return _from_spans(spans, seen, waves)
     rows, absent = np.where(np.isnan(x), 0.0, x).T.copy(), np.isnan(x).T
     delay = _shared_delay(rows, waves, lags)
-    if seen.any() and (delay > 0 or (spans.still[seen] > MANY_ZEROS).mean() >= 0.5):
+    if seen.any() and (delay > 0 or _still_apart(rows[seen], spans.still[seen])):
         delay = max(delay, _of_most(delay_of_zeros(spans.still[seen])))
     delay = delay if fixed_delay is None else fixed_delay
     if not delay:
@@ -63,6 +63,12 @@ def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
     lost = 1 - np.where(seen[:, None], shares, passed)
     band = waves.slowest((lost[seen] > MOST_LOST).mean(axis=0, keepdims=True) > 1 - MOST_FACTORS)[0]
     return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]), spread=True)
+
+
+def _still_apart(rows: Floats, still: Floats) -> bool:
+    """Whether half the factors have many zeros, and not just where all have, as in rows filled over a weekend."""
+    together = len(rows) > 1 and (np.count_nonzero(rows, axis=0) % len(rows) == 0).all()
+    return bool((still > MANY_ZEROS).mean() >= 0.5 and not together)
 
 
 def _shared_delay(rows: Floats, waves: Waves, lags: Lags) -> float:

@@ -75,7 +75,7 @@ def standardised(rows: Floats) -> Floats:
     scaled = rows / np.sqrt(np.maximum((rows**2).mean(axis=1, keepdims=True), 1e-300))
     moved = np.maximum((rows != 0).mean(axis=1, keepdims=True), 1e-9)
     limit = CLIP / np.sqrt(moved)
-    return np.clip(scaled, -limit, limit)
+    return np.asarray(np.clip(scaled, -limit, limit))
 
 
 def lagged_products(signal: Floats, series: Floats, stretches: list[slice]) -> Floats:

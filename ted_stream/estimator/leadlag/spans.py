@@ -33,9 +33,11 @@ class Spans:
         spans = cls(
             np.zeros(shape), np.zeros(shape), np.zeros(shape), np.array(np.isnan(values).T, order="C")
         )
-        columns = (np.array(each.T, order="C") for each in (values, ages, late))
-        longest = max(LONGEST_SPAN * len(values), 2.0)
-        _find(*columns, after_gap, opened, longest, spans.end, spans.length, spans.value, spans.absent)
+        values, ages, late = (np.array(each.T, order="C") for each in (values, ages, late))
+        longest = max(LONGEST_SPAN * shape[1], 2.0)
+        _find(
+            values, ages, late, after_gap, opened, longest, spans.end, spans.length, spans.value, spans.absent
+        )
         return spans
 
     @cached_property
@@ -81,7 +83,7 @@ class Spans:
         begin = self.end - self.length
         head = np.minimum(np.ceil(begin), self.end) - begin
         tail = np.where(head < self.length, self.end - np.floor(self.end), 0.0)
-        return self.length - head * (1 - head) - tail * (1 - tail)
+        return np.asarray(self.length - head * (1 - head) - tail * (1 - tail))
 
     def passed(self, weights: Floats, first: int, integrals: Floats) -> Floats:
         """The sum over spans of weight x (a wave's integral over the span)^2, (m, n).

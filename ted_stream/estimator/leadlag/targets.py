@@ -24,13 +24,14 @@ class Residual:
 
 
 def target_delays(
-    spans: Spans, signal: Floats, factors: Factors, waves: Waves, lags: Lags, timed: Bools
+    spans: Spans, signal: Floats, factors: Factors, waves: Waves, lags: Lags, sleepy: Bools
 ) -> Floats:
     """Delays (T,) that the ticks' ages do not account for, from the fit's products with other rows' residuals.
 
     `signal` (T, k) is the pilot's fit. A target without one is held against the sum of the factors.
+    Only in targets that are `sleepy` (T,) can zeros be a sign of waits.
     """
-    cold = ~signal.any(axis=1)
+    cold = np.count_nonzero(signal, axis=1) == 0
     if cold.any():
         signal = np.where(cold[:, None], standardised(factors.rows).sum(axis=0), signal)
     signal, root = standardised(signal), (spans.length > 0) / np.sqrt(spans.noise)
@@ -46,7 +47,7 @@ def target_delays(
     )
     lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches), echo)
     delay, still = lags.delay(), spans.still
-    believed = ~timed & ((delay > 0) | (still > MANY_ZEROS))
+    believed = sleepy & ((delay > 0) | (still > MANY_ZEROS))
     return np.where(believed, np.maximum(delay, delay_of_zeros(still)), delay)
 
 

@@ -137,3 +137,8 @@ def test_bounce_in_a_synchronous_factor_is_no_lag():
     rng = np.random.default_rng(6)
     x, noise = rng.standard_normal(3000), np.diff(rng.standard_normal(3001))
     assert ts.fit((x + noise / 2) / 1000, (x + rng.standard_normal(3000) / 3) / 1000).lead_lag == 0
+
+
+def test_zeros_that_all_symbols_share_are_no_staleness():
+    sim, open_ = ts.simulate(1000, 5, seed=3), np.random.default_rng(7).random(1000) < 0.35
+    assert ts.fit(sim.X.mul(open_, axis=0), sim.y * open_).lead_lag == 0
