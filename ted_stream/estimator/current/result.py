@@ -11,6 +11,7 @@ import pandas as pd
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.current.blocks import History
 from ted_stream.estimator.current.exposures import Exposures, exposures, simple_beta
+from ted_stream.estimator.current.newcomers import RISK
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.total import t_quantile
@@ -26,6 +27,7 @@ class Source(NamedTuple):
     rolling: Callable[[], Estimate]
     windows: Sequence[WindowRows]
     skipped: int  # rows at the head of the first window that do not count
+    cut: bool  # whether some of the rolling estimate's rows do not count
 
 
 class Current:
@@ -153,7 +155,10 @@ class Current:
             found = exposures(self._history(), held & ~gone, ~absent & ~np.isnan(average))
         if found is None:
             return not_ready
-        significant = (found.beta != 0) & (rolling.significant.to_numpy() | ~held)
+        sure = rolling.significant.to_numpy()
+        if source.cut:  # the rolling test is of the asset that the target was
+            sure = np.abs(found.beta) > t_quantile(1 - RISK / len(held), found.freedom) * found.stderr
+        significant = (found.beta != 0) & (sure | ~held)
         found.beta[np.isnan(average)] = found.stderr[np.isnan(average)] = np.nan
         return found, significant
 

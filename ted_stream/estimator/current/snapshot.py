@@ -79,7 +79,8 @@ class Snapshot:
             # A method may have made fewer rows of the window's.
             skipped = -((window.start - since) * len(self.kept[first].x) // (window.stop - window.start))
         rolling = partial(self.estimate, position, count, count == self.rolling, 0)
-        source = Source(position, self.factors, self.market, rolling, self.kept[first:], skipped)
+        cut = bool(count) and self.windows[-count].start < since
+        source = Source(position, self.factors, self.market, rolling, self.kept[first:], skipped, cut)
         return Current(target=self.targets[position], source=source)
 
 

@@ -135,6 +135,14 @@ def test_forgotten_rows_do_not_count_even_after_a_restart():
     assert now.beta[0] == pytest.approx(1.2, abs=0.1) and now.stderr[0] > 0.02
 
 
+def test_after_forgetting_only_the_new_rows_make_a_factor_significant():
+    x, y = market(PERIOD)
+    stream = fed(x[:750], y[:750])
+    stream._forget("y")
+    stream.update(x[750:], y[750:] - x[750:, 0] + 0.3 * x[750:, 6])
+    assert np.flatnonzero(stream.current().significant).tolist() == [1, 6]
+
+
 def filtered(x, y):
     """The first two factors' betas and errors, from rows that no method has cleaned."""
     windows = [
