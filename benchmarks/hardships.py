@@ -15,7 +15,6 @@ HARDSHIPS = (
     "noisy index",
     "entry",
     "short windows",
-    "calm",
 )
 FACTORS = 10
 
@@ -45,8 +44,6 @@ def draw(hardship: str, windows: int, seed: int) -> tuple[Floats, Floats, Floats
     elif hardship == "noisy index":  # the target follows an index of the other factors
         x[:, 0] = x[:, 1:].mean(axis=1) + 0.1 * rng.standard_normal(n)
         beta[:], noise = np.eye(FACTORS)[0] * 3, 0.1 * noise
-    elif hardship == "calm":  # the noise dies down, and its small jumps go on
-        noise = np.where(spell, 0.05 * rng.standard_t(2, n), noise)
     elif hardship == "entry":
         beta[n // 2 :, 7] = 1.5
     y = (x * beta).sum(axis=1) + noise

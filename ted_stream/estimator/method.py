@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from ted_stream.arrays import Bools, Floats, State
+from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.solvers import Paths
@@ -28,20 +29,6 @@ class WindowFit:
     kept: WindowRows
     # Whatever was truncated, relaxed or handed to the fallback: an int for the window, or (T,) by target.
     counts: dict[str, int | Floats] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Integral:
-    """One target's N windows and their time average, NaN for a factor that no window could estimate."""
-
-    path: Floats  # (N, p)
-    path_stderr: Floats  # (N, p)
-    rows: Floats  # (N, p)
-    debiased: Floats  # (p,)
-    stderr: Floats  # (p,)
-    freedom: Floats  # (p,), degrees of freedom of `stderr`
-    evidence: Floats  # (p,), the t statistic against a beta of zero throughout, with noisy windows discounted
-    evidence_freedom: Floats  # (p,)
 
 
 class Selection(NamedTuple):

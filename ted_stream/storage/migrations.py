@@ -225,3 +225,9 @@ def _add_baskets(checkpoint: State) -> None:
 @step(to=2, part="stream")
 def _add_traded_hedges(stream: State) -> None:
     stream["traded"] = {"sums": [], "choices": []}
+
+
+@step(to=2, part="stream")
+def _drop_residual_scale(stream: State) -> None:
+    if stream["settings"]["method"] == "pooled":
+        del stream["method"]["residuals"]["scale"]

@@ -7,9 +7,10 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.leadlag.correction import parse_reach
 from ted_stream.estimator.leadlag.timing import Timing
-from ted_stream.estimator.method import Integral, Selection, WindowFit
+from ted_stream.estimator.method import Selection, WindowFit
 from ted_stream.estimator.paper.covariance import Covariance, CovarianceFunction, overlap, preaverage
 from ted_stream.estimator.paper.local import Local, LocalFunction
 from ted_stream.estimator.paper.precision import Precision, PrecisionFunction

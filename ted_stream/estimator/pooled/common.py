@@ -29,14 +29,6 @@ class CommonMoves:
         scale = 1 / np.where(inverse_scale > 0, inverse_scale, np.inf)
         return cls(rotation @ basis * inverse_scale, rotation @ products * scale)
 
-    def complete(self, columns: Floats) -> Floats:
-        """CLIME's `columns` (p, p), as rows, made exact along the common moves.
-
-        CLIME leaves a little of the market in every factor's own part, so whatever the pilot misses of the
-        market would be credited to each of them.
-        """
-        return columns + (self.weights - self.loadings @ columns.T).T @ self.weights
-
     def balance(self, x: Floats, fits: LocalFits, beta: Floats, variance: Floats) -> Floats:
         """Debiased `beta` (T, p), moved so that together they load on the common moves as the window x (k, p) says.
 

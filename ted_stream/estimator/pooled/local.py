@@ -44,7 +44,6 @@ class LocalFits:
     beta: Floats  # (T, p) the pilot, refitted on `active`
     residual: Floats  # (T, k), zero in rows left out
     keep: Floats  # (T, k), 1 for rows used and 0 for absent rows and jumps
-    scale: Floats  # (T,) robust residual scale
     rounding: Floats  # (T,) size of a residual that is rounding error
     fitted: Bools  # (T,) whether the target had enough rows
 
@@ -53,12 +52,11 @@ def fit_locally(
     rows: Rows,
     pilot: Floats,
     inverse_scale: Floats,
-    recent_scale: Floats,
     novelty: Floats,
     solver: str,
     counts: Counter[str],
 ) -> LocalFits:
-    """Fit all targets from their pilots (T, p) and recent residual scales (T,).
+    """Fit all targets from their pilots (T, p).
 
     `novelty` (T,) is this window's share of the target's pooled rows. While it is large the pilot is apt
     to lack factors, which biases the others, and newcomers are let in more freely.
@@ -79,7 +77,6 @@ def fit_locally(
         beta=pilot.copy(),
         residual=np.zeros((n_targets, k)),
         keep=np.zeros((n_targets, k)),
-        scale=np.zeros(n_targets),
         rounding=np.maximum(ROUNDING * np.abs(y).max(axis=1), 1e-150),
         fitted=usable >= FEWEST_ROWS,
     )
@@ -93,12 +90,12 @@ def fit_locally(
         for t in waiting[start:stop]:
             active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
             usable, moved = _usable_rows(rows.jump, active, y[t], present[t])
-            fits.scale[t] = find_inliers(
-                rows.x, active, response[t], usable, moved, recent_scale[t], fits.rounding[t], keep, robust[t]
+            scale = find_inliers(
+                rows.x, active, response[t], usable, moved, fits.rounding[t], keep, robust[t]
             )
             change, left = weighted_fit(rows.x, active, response[t], keep)
             fits.beta[t, active], residual[:] = pilot[t, active] + change, left * keep
-            limit = CLIP * fits.scale[t]
+            limit = CLIP * scale
             _screen(rows.truncated, eligible, active, keep, robust[t], limit, shortlist[t], gram[t], cross[t])
 
     waiting = np.flatnonzero(fits.fitted)

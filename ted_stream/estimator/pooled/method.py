@@ -10,9 +10,10 @@ from scipy.special import stdtrit
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
+from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.leadlag.correction import Corrected, LeadLag, parse_reach
 from ted_stream.estimator.leadlag.timing import Timing
-from ted_stream.estimator.method import COLD_WINDOWS, Integral, Selection, WindowFit
+from ted_stream.estimator.method import COLD_WINDOWS, Selection, WindowFit
 from ted_stream.estimator.pooled.algebra import each_times
 from ted_stream.estimator.pooled.common import CommonMoves
 from ted_stream.estimator.pooled.debias import debias
@@ -105,13 +106,12 @@ class PooledMethod:
         moments.add_factors(rows, variance_rows, round(thinning * self._blocks(self._window)))
         main = moments.standardised(MAIN)
         common = CommonMoves.of(main.gram, moments.inverse_scale)
-        columns = common.complete(self._precision.refit(moments, main, len(x), counts))
+        columns = self._precision.refit(moments, main, len(x), counts)
         window_share = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(
             rows,
             self._pilot,
             moments.inverse_scale,
-            self._residuals.scale,
             window_share,
             self._solver,
             counts,

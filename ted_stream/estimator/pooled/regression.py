@@ -12,8 +12,6 @@ OUTLIER_LEVEL = 4.0
 WIDTH = 2.0
 ROBUST_STEPS = 5
 LEVERAGE = 3.0  # the usual rule: a row with three times the mean leverage has too much
-# A window's residual scale is drawn up towards this share of the recent one, lest a lucky fit reject good rows.
-SCALE_FLOOR = 0.7
 MEDIAN_ABSOLUTE_NORMAL = 0.6745
 # A factor is not refitted in a window where the factors before it leave less than this share of its squares.
 COLLINEAR = 1e-4
@@ -97,7 +95,6 @@ def find_inliers(
     response: Floats,
     usable: Bools,
     moved: Bools,
-    recent: float,
     rounding: float,
     keep: Floats,
     start: Floats,
@@ -116,8 +113,7 @@ def find_inliers(
             keep[i] = weight[i] / (1 + (residual[i] / width) ** 2)
         residual = weighted_fit(x, active, response, keep)[1]
     scale = median_abs(residual, moved, len(active)) / MEDIAN_ABSOLUTE_NORMAL
-    luckiest = 1 + 16 / max(len(keep) - len(active), 1)
-    limit = OUTLIER_LEVEL * max(scale, min(SCALE_FLOOR * recent, luckiest * scale), rounding)
+    limit = OUTLIER_LEVEL * max(scale, rounding)
     for i in range(len(keep)):
         keep[i], start[i] = usable[i] and abs(residual[i]) <= limit, residual[i]
     return scale

@@ -1,4 +1,4 @@
-"""What past windows say of each target's residuals: how large they are, and how much of them is bounce."""
+"""What past windows say of each target's residuals: how much of them is bounce."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from ted_stream.arrays import Floats, State
 from ted_stream.estimator.pooled.local import LocalFits
 from ted_stream.storage.keys import expect_keys
 
-# How fast the recent scale follows each window's, in logs so that one wild window is soon forgotten.
-SCALE_RATE = 0.3
 BOUNCE_DECAY = 0.97
 # Pure noise in prices gives -0.5, at which whitening would sum a whole window and amplify any other error.
 STRONGEST_BOUNCE = -0.45
@@ -15,7 +13,6 @@ STRONGEST_BOUNCE = -0.45
 
 class Residuals:
     def __init__(self, n_targets: int) -> None:
-        self.scale = np.zeros(n_targets)
         self._correlation, self._pairs = np.zeros(n_targets), np.zeros(n_targets)  # decayed sums
 
     @property
@@ -26,10 +23,6 @@ class Residuals:
         return np.where(mean < -2 / np.sqrt(pairs), np.maximum(mean, STRONGEST_BOUNCE), 0.0)
 
     def update(self, fits: LocalFits) -> None:
-        blended = self.scale ** (1 - SCALE_RATE) * fits.scale**SCALE_RATE
-        self.scale = np.where(
-            (self.scale > 0) & (fits.scale > 0), blended, np.maximum(self.scale, fits.scale)
-        )
         squares = (fits.residual**2).sum(axis=1)
         products = (fits.residual[:, 1:] * fits.residual[:, :-1]).sum(axis=1)
         # Dividing by the window's own variance keeps a turbulent window from deciding alone.
@@ -38,8 +31,8 @@ class Residuals:
         self._pairs = BOUNCE_DECAY * self._pairs + (fits.keep[:, 1:] * fits.keep[:, :-1]).sum(axis=1)
 
     def state(self) -> State:
-        return {"scale": self.scale, "correlation": self._correlation, "pairs": self._pairs}
+        return {"correlation": self._correlation, "pairs": self._pairs}
 
     def restore(self, state: State) -> None:
-        expect_keys(state, "the residuals", "scale", "correlation", "pairs")
-        self.scale, self._correlation, self._pairs = state["scale"], state["correlation"], state["pairs"]
+        expect_keys(state, "the residuals", "correlation", "pairs")
+        self._correlation, self._pairs = state["correlation"], state["pairs"]

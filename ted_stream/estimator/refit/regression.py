@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints, nan_median
-from ted_stream.estimator.method import Integral
+from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.refit.dense import DenseFit, Rotated, fit_dense
 from ted_stream.estimator.refit.forward import select_forward
 from ted_stream.estimator.refit.span import Span

@@ -13,9 +13,10 @@ import pandas as pd
 
 from ted_stream.arrays import Floats
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.leadlag.lags import REACH
 from ted_stream.estimator.leadlag.waves import FEWEST_WAVES
-from ted_stream.estimator.method import Integral, Selection
+from ted_stream.estimator.method import Selection
 from ted_stream.estimator.refit.indexes import containing
 from ted_stream.estimator.refit.regression import Regression, Risk
 from ted_stream.estimator.refit.span import Span

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ted_stream.arrays import Floats, nan_median
-from ted_stream.estimator.method import COLD_WINDOWS, Integral
+from ted_stream.estimator.integral import Integral
+from ted_stream.estimator.method import COLD_WINDOWS
 from ted_stream.estimator.results.window import WindowClosed
 
 # A sandwich variance sums products of two squares, so a row carries about a third of a degree of freedom.

@@ -18,15 +18,12 @@ SAFEGUARDS = (
         "row levels",
         "truncation",
         "lowest CLIME level",
-        "exact common moves",
     ),
     *(
         "quietest factor",
         "jump rows",
         "bounded leverage",
         "scale where moved",
-        "scale floor",
-        "luckiest scale",
     ),
     *("outliers", "clipped screening", "cold newcomers", "whitening", "trust", "smallest divisor"),
     *("quietest window", "most added variance", "eased limit", "HC3", "balance"),
@@ -74,7 +71,7 @@ class Transcription:
             0,
         )
         self.columns, self.age, self.pilot = np.zeros((p, p)), np.zeros(p), np.zeros(p)
-        self.residual_scale = self.correlation = self.pairs = 0.0
+        self.correlation = self.pairs = 0.0
 
     def use(self, safeguard, value, otherwise):
         assert safeguard in SAFEGUARDS
@@ -91,11 +88,8 @@ class Transcription:
         self.effective = self.rows**2 / self.squared_rows
         weights, loadings = self.common_moves()
         columns = self.clime(len(x))
-        columns = (
-            columns + self.use("exact common moves", 1, 0) * (weights - loadings @ columns.T).T @ weights
-        )
 
-        active, local, keep, residual, scale = self.local_fit(x, y, cut)
+        active, local, keep, residual = self.local_fit(x, y, cut)
         beta, variance = self.debias(x, cut, columns, active, local, keep, residual)
         free = keep.sum() - len(active)
         gap = weights @ cut.T @ residual / free - loadings @ (beta - local)
@@ -103,8 +97,6 @@ class Transcription:
         covariance = loadings * doubt @ loadings.T + residual @ residual / free**2 * np.eye(len(gap))
         beta = beta + self.use("balance", 1, 0) * doubt * (np.linalg.lstsq(covariance, gap)[0] @ loadings)
 
-        before = self.residual_scale
-        self.residual_scale = before**0.7 * scale**0.3 if before and scale else max(before, scale)
         self.correlation = 0.97 * self.correlation + residual[1:] @ residual[:-1] / np.mean(
             residual[keep] ** 2
         )
@@ -160,11 +152,11 @@ class Transcription:
             if newcomer is None or len(active) >= min(k // 3, 14):
                 local = self.pilot.copy()
                 local[active] += change
-                return active, local, keep, (response - x[:, active] @ change) * keep, scale
+                return active, local, keep, (response - x[:, active] @ change) * keep
             active = [*active, newcomer]
 
     def inliers(self, x, response, usable, moved, residual):
-        (k, m), leverage = x.shape, np.diag(hat(x * usable[:, None]))
+        m, leverage = x.shape[1], np.diag(hat(x * usable[:, None]))
         most = self.use("bounded leverage", 3, 1e9) * m / (usable.sum() - m)
         weight = (
             usable * np.clip(most * (1 - leverage) / np.maximum(leverage, 1e-300), 0.01, 1) if m else usable
@@ -173,9 +165,7 @@ class Transcription:
             root = weight / (1 + (residual / (2 * median(residual[moved], m // 2) / 0.6745 + 1e-30)) ** 2)
             residual = response - x @ np.linalg.lstsq(x * root[:, None], response * root)[0]
         scale = median(residual[moved], m) / 0.6745
-        floor = self.use("scale floor", 0.7, 0) * self.residual_scale
-        floor = min(floor, self.use("luckiest scale", 1 + 16 / (k - m), 1e9) * scale)
-        return usable & (abs(residual) <= self.use("outliers", 4, 1e9) * max(scale, floor)), residual, scale
+        return usable & (abs(residual) <= self.use("outliers", 4, 1e9) * scale), residual, scale
 
     def newcomer(self, cut, active, eligible, keep, robust, scale, risk):
         clip, off_active = (
