@@ -3,18 +3,21 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import time
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 from feed_support import CHOICES, assert_same, items, live_on, minutes, playing, send, until
-from watching_support import command
+from watching_support import command, eventually
 
 import ted_stream as ts
 from ted_stream.cli.logs import on_hangup
+from ted_stream.cli.terminal import stamped_lines, warn
 from ted_stream.market.durations import MINUTE, SECOND
 from ted_stream.market.hours import Hours
 from ted_stream.market.sampling import Sampling
@@ -196,3 +199,23 @@ def test_sighup_reopens_a_log_that_was_moved_and_stops_nothing(tmp_path):
         os.dup2(original, 2)
         os.close(original)
     assert ((tmp_path / "old").read_text(), log.read_text(), stops) == ("before", "after", [])
+
+
+def test_log_lines_carry_a_time_while_a_monitor_runs(capsys):
+    with stamped_lines():
+        warn("late")
+    warn("after")
+    assert re.fullmatch(
+        r"20\d\d-\d\d-\d\dT[\d:]{8}Z warning: late\nwarning: after\n", capsys.readouterr().err
+    )
+
+
+def test_a_feed_that_is_down_raises_no_alert_until_its_market_opens(monkeypatch):
+    monkeypatch.setattr(staleness, "POLL_SECONDS", 0.005)
+    monkeypatch.setattr(staleness, "GRACE_SECONDS", 0.01)
+    found, health = [], {"connected": False, "closed": True}
+    with closing(staleness.FeedWatch(health.copy, Sampling.parse("1min", "day"), found.append)):
+        time.sleep(0.1)
+        assert not found
+        health["closed"] = False
+        eventually(lambda: found)
