@@ -43,6 +43,7 @@ def measure(
 ) -> pd.DataFrame:
     """A row for each period and target."""
     truths, y = plant(x, members, targets, seed)
+    volatile = (x.std() > x.std().median() / 5).to_numpy()  # a beta on a stablecoin has an error near 1
     rows = []
     for values, estimates in periods(x, y, period):
         for truth, estimate in zip(truths, estimates, strict=True):
@@ -53,10 +54,12 @@ def measure(
                 {
                     "signal lost": np.var(values @ (beta - truth)) / np.var(values @ truth),
                     "sum of debiased / truth": estimate.debiased.sum() / truth.sum(),
+                    "without pegged factors": estimate.debiased[volatile].sum() / truth[volatile].sum(),
                     "true betas covered": covered[truth != 0].mean(),
                     "zeros covered": covered[(truth == 0) & estimate.debiased.notna()].mean(),
                     "any false significant": significant[truth == 0].any(),
                     "stand-ins": np.count_nonzero(beta[~significant]),
+                    "of them not planted": np.count_nonzero(beta[~significant & (truth == 0)]),
                     "total covered": lower <= truth.sum() <= upper,
                 }
             )
