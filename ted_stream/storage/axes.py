@@ -85,6 +85,7 @@ _POOLED: Table = {
     "hedge.errors": "t--",
     "hedge.scored": "t",
     "hedge.drift": "t-f",
+    "hedge.live": "f",
     "hedge.lasso.beta": "tf",
     "hedge.lasso.gram": "ff",
     "hedge.lasso.cross": "tf",

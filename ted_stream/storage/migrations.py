@@ -231,3 +231,11 @@ def _add_traded_hedges(stream: State) -> None:
 def _drop_residual_scale(stream: State) -> None:
     if stream["settings"]["method"] == "pooled":
         del stream["method"]["residuals"]["scale"]
+
+
+@step(to=2, part="stream")
+def _add_ridge_turns(stream: State) -> None:
+    """With no factor marked live, the next window renews every ridge of the hedge."""
+    if stream["settings"]["method"] == "pooled":
+        live = np.zeros(len(stream["settings"]["factors"]), bool)
+        stream["method"]["hedge"] |= {"windows": stream["progress"]["window_index"], "live": live}

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ted_stream.arrays import Floats
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, kernel
+from ted_stream.estimator.pooled.products import multiply
+from ted_stream.solvers.ratios import float_order
 from ted_stream.threads import parallel_for
 
 BAND = 32  # rows of a matrix that stay in cache while every target uses them
@@ -25,6 +27,18 @@ def ridge_inverse(gram: Floats, ridge: float) -> Floats:
 
 def each_times(vectors: Floats, matrix: Floats) -> Floats:
     """vectors (T, m) @ matrix (m, p). Unlike BLAS, it rounds a row the same way whatever the other rows are."""
+    vectors, matrix = np.ascontiguousarray(vectors), np.ascontiguousarray(matrix)
+    product = np.empty((len(vectors), matrix.shape[1]))
+    parallel_for(
+        lambda start, stop: multiply(vectors[start:stop], matrix, product[start:stop]),
+        len(vectors),
+        seconds=len(vectors) * matrix.size * 3e-11,
+    )
+    return product
+
+
+def sparse_times(vectors: Floats, matrix: Floats) -> Floats:
+    """`each_times` for vectors that are mostly zeros and a large matrix."""
     vectors, matrix = np.ascontiguousarray(vectors), np.ascontiguousarray(matrix)
     product = np.zeros((len(vectors), matrix.shape[1]))
     parallel_for(
@@ -61,7 +75,7 @@ def _accumulate(vectors: Floats, matrix: Floats, product: Floats) -> None:
                 add_multiple(total, vector[places[n]], matrix[places[n]])
 
 
-@kernel
+@bare_kernel
 def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -69,7 +83,18 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@bare_kernel
+def first_largest(values: Floats) -> int:
+    """The place of the largest of `values`, which are positive or zero. Both loops run on vectors."""
+    largest, place = 0, len(values) - 1
+    for j in range(len(values)):
+        largest = max(largest, float_order(values[j]))
+    for j in range(len(values)):
+        place = min(place, j if float_order(values[j]) == largest else len(values))
+    return place
+
+
+@bare_kernel
 def add_multiple(into: Floats, weight: float, vector: Floats) -> None:
     for i in range(len(into)):
         into[i] += weight * vector[i]

@@ -1,14 +1,11 @@
 """The hedge: a blend of sparse, dense, quick and slow fits, weighted by how they did on windows not yet seen."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import dot, each_times, ridge_inverse
+from ted_stream.estimator.pooled.algebra import dot, each_times, ridge_inverse, sparse_times
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
 from ted_stream.estimator.pooled.raw_lasso import RawLasso
@@ -19,10 +16,14 @@ from ted_stream.threads import parallel_for
 
 # Ridge fits, with penalties in units of factors / rows. A penalty of 1 suits a target whose factors
 # explain about half of it. Each is fitted twice: shrunk towards zero, and towards the Dantzig fit.
-RIDGES = {SHORT: (0.5, 5.0), MAIN: (0.2, 3.0), LONG: (0.2, 3.0)}
+RIDGES = ((SHORT, 0.5), (SHORT, 5.0), (MAIN, 0.2), (MAIN, 3.0), (LONG, 0.2), (LONG, 3.0))
+# An inverse is the dearest step of a window, so the ridges take turns, those of the short memory twice a round.
+# All are renewed in a stream's first windows, and when the live factors change.
+TURNS, FIRST_WINDOWS = (0, 2, 1, 4, 0, 3, 1, 5), 4
 # The drift of the refitted factors is followed at these rates a window.
 TRACKING_RATES = np.array([0.6, 0.2])
-CANDIDATES = 2 + len(TRACKING_RATES) + len(LEVELS) + 2 * sum(map(len, RIDGES.values()))
+CANDIDATES = 2 + len(TRACKING_RATES) + len(LEVELS) + 2 * len(RIDGES)
+_FIRST_RIDGE, _FIRST_DRIFT = 1 + len(LEVELS), CANDIDATES - 1 - len(TRACKING_RATES)
 SCORE_DECAY = 0.97
 # Weights are drawn towards equal ones, as if by this many rows of evidence for each candidate.
 PRIOR_ROWS = 1.0
@@ -38,15 +39,17 @@ class Hedge:
         self._scored = np.zeros(n_targets)  # decayed rows behind them
         self._drift = np.zeros((n_targets, len(TRACKING_RATES), n_factors))
         self._lasso = RawLasso(n_factors, n_targets)
+        self._windows, self._live = 0, np.zeros(n_factors, np.bool_)
 
     def score(self, rows: Rows, fitted: Bools) -> None:
         """Try the candidates on a window before anything has learnt from it, then give the lasso its rows."""
         targets = np.flatnonzero(fitted & ~np.isnan(self.held[:, 0]))
         x, y = rows.x * rows.emphasis[:, None], rows.y * rows.emphasis
+        hedged = each_times(self._candidates.reshape(-1, x.shape[1]), x.T).reshape(len(y), CANDIDATES, len(x))
 
         def work(start: int, stop: int) -> None:
             for t in targets[start:stop]:
-                scored = _score(y[t] - self._candidates[t] @ x.T, y[t], self._errors[t])
+                scored = _score(y[t] - hedged[t], y[t], self._errors[t])
                 self._scored[t] = SCORE_DECAY * self._scored[t] + scored
 
         parallel_for(work, len(targets))
@@ -56,18 +59,37 @@ class Hedge:
         self, moments: Moments, pilot: Floats, path: Floats, local: Floats, fitted: Bools, gone: Bools
     ) -> None:
         """Rebuild the candidates and blend them. `pilot` and `path` are standardised, `local` is not."""
-        inverse = moments.inverse_scale
-        ready = fitted | ~np.isnan(self.held[:, 0])
-        rates = np.where(np.isnan(self.held[:, :1]), 1.0, TRACKING_RATES) * fitted[:, None]
-        self._drift += rates[:, :, None] * (local[:, None] - self._drift)
-        fits = [pilot, *path.transpose(1, 0, 2), *_ridge_fits(moments, path[:, -1])]
-        for place, fit in enumerate(fits):
-            np.multiply(fit, inverse, out=self._candidates[:, place])
-        self._candidates[:, len(fits) : -1] = self._drift
-        self._candidates[:, -1] = self._lasso.beta * (inverse > 0)
-        scores = zip(self._errors, self._scored, self._candidates, strict=True)
-        blend = np.array([_weights(errors, rows) @ candidates for errors, rows, candidates in scores])
-        self.held = np.where(ready[:, None], moments.without(blend, gone), np.nan)
+        inverse, candidates, new = moments.inverse_scale, self._candidates, np.isnan(self.held[:, 0])
+        rates = np.where(new[:, None], 1.0, TRACKING_RATES) * fitted[:, None]
+        step = local[:, None] - self._drift
+        step *= rates[:, :, None]
+        self._drift += step
+        np.multiply(pilot, inverse, out=candidates[:, 0])
+        np.multiply(path, inverse, out=candidates[:, 1:_FIRST_RIDGE])
+        # A target that comes late holds its Dantzig fit in each ridge's place until that one's turn.
+        candidates[new, _FIRST_RIDGE:_FIRST_DRIFT] = candidates[new, _FIRST_RIDGE - 1][:, None]
+        self._renew_ridges(moments, path[:, -1])
+        candidates[:, _FIRST_DRIFT:-1] = self._drift
+        np.multiply(self._lasso.beta, inverse > 0, out=candidates[:, -1])
+        blend = (_weights(self._errors, self._scored)[:, None] @ candidates)[
+            :, 0
+        ]  # one product for each target
+        self.held = moments.without(blend, gone)
+        self.held[new & ~fitted] = np.nan
+
+    def _renew_ridges(self, moments: Moments, sparse: Floats) -> None:
+        """Refit those whose turn it is, towards zero and towards the standardised fits `sparse` (T, p)."""
+        scale, live = moments.inverse_scale, moments.live
+        afresh = self._windows < FIRST_WINDOWS or (live != self._live).any()
+        for number in range(len(RIDGES)) if afresh else [TURNS[self._windows % len(TURNS)]]:
+            (memory, penalty), place = RIDGES[number], _FIRST_RIDGE + 2 * number
+            sums = moments.standardised(memory)
+            ridge = penalty * max(live.sum(), 1) / sums.rows
+            inverse = ridge_inverse(sums.gram, ridge)
+            inverse *= scale
+            plain = self._candidates[:, place] = each_times(sums.cross, inverse)
+            np.add(plain, sparse_times(ridge * sparse, inverse), out=self._candidates[:, place + 1])
+        self._windows, self._live = self._windows + 1, live
 
     def state(self) -> State:
         return {
@@ -77,26 +99,21 @@ class Hedge:
             "scored": self._scored,
             "drift": self._drift,
             "lasso": self._lasso.state(),
+            "windows": self._windows,
+            "live": self._live,
         }
 
     def restore(self, state: State) -> None:
-        expect_keys(state, "the hedge", "held", "candidates", "errors", "scored", "drift", "lasso")
+        expect_keys(
+            state, "the hedge", "held", "candidates", "errors", "scored", "drift", "lasso", "windows", "live"
+        )
         self.held = np.array(state["held"])
-        self._candidates = np.array(state["candidates"])
+        self._candidates = np.array(state["candidates"], order="C")
         self._errors = np.array(state["errors"])
         self._scored = np.array(state["scored"])
         self._drift = np.array(state["drift"])
         self._lasso.restore(state["lasso"])
-
-
-def _ridge_fits(moments: Moments, sparse: Floats) -> Iterator[Floats]:
-    for memory, penalties in RIDGES.items():
-        sums = moments.standardised(memory)
-        for penalty in penalties:
-            ridge = penalty * max(moments.live.sum(), 1) / sums.rows
-            inverse = ridge_inverse(sums.gram, ridge)
-            plain = each_times(sums.cross, inverse)
-            yield from (plain, plain + ridge * each_times(sparse, inverse))
+        self._windows, self._live = state["windows"], state["live"]
 
 
 @kernel
@@ -118,17 +135,23 @@ def _score(errors: Floats, y: Floats, products: Floats) -> int:
     return count
 
 
-def _weights(errors: Floats, rows: float) -> Floats:
-    """Weights (m,) >= 0 summing to 1 that minimise w' errors w and a pull to equality.
+def _weights(errors: Floats, rows: Floats) -> Floats:
+    """Weights (T, m) >= 0 summing to 1 that minimise w' errors w, for errors (T, m, m), and a pull to equality.
 
     Up to their sum they minimise v' loss v / 2 - sum(v), which is a problem of nonnegative least squares.
     """
-    m, own = len(errors), np.diagonal(errors)
-    if not own.min() > 0:
-        return np.full(m, 1 / m)
-    pull = np.maximum(PRIOR_ROWS * own.min() / rows, 1e-12 * own)  # above rounding, beside an exact hedge
-    inverse = 1 / np.sqrt(own + pull)
-    root = lapack.dpotrf((errors + np.diag(pull)) * np.outer(inverse, inverse))[0]
-    wanted = lapack.dtrtrs(root, inverse / inverse.max(), trans=1)[0]
-    weights = nnls(root, wanted, maxiter=50 * m)[0] * inverse
-    return np.asarray(weights / weights.sum())
+    m, own = errors.shape[1], np.einsum("taa->ta", errors)
+    weights, known = np.full(own.shape, 1 / m), own.min(axis=1) > 0
+    if known.any():
+        own, loss = own[known], errors[known]
+        # The pull stays above rounding, beside an exact hedge.
+        pull = np.maximum((PRIOR_ROWS * own.min(axis=1) / rows[known])[:, None], 1e-12 * own)
+        inverse = 1 / np.sqrt(own + pull)
+        loss[:, range(m), range(m)] += pull
+        roots = np.linalg.cholesky(loss * (inverse[:, :, None] * inverse[:, None]))
+        wanted = np.linalg.solve(roots, (inverse / inverse.max(axis=1, keepdims=True))[:, :, None])[:, :, 0]
+        found = inverse * [
+            nnls(root.T, aim, maxiter=50 * m)[0] for root, aim in zip(roots, wanted, strict=True)
+        ]
+        weights[known] = found / found.sum(axis=1, keepdims=True)
+    return weights

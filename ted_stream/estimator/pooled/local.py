@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times
+from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, first_largest
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
     find_inliers,
@@ -178,11 +178,12 @@ def _screen(
         left[j] = 0.0
     unit = 1 / np.sqrt(max(dot(residual, residual), 1e-300))
     chosen = np.zeros((len(shortlist), k))
+    strength = np.empty(p)
+    for j in range(p):
+        strength[j] = abs(score[j]) * left[j]
     for s in range(len(shortlist)):
-        best = 0
-        for j in range(p):
-            if abs(score[j]) * left[j] > abs(score[best]) * left[best]:
-                best = j
+        best = first_largest(strength)
+        strength[best] = 0.0
         for i in range(k):
             chosen[s, i] = rest[i, best] * left[best]
         shortlist[s], cross[s], left[best] = best, score[best] * left[best] * unit, 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.estimator.pooled.algebra import each_times, ridge_inverse
+from ted_stream.estimator.pooled.algebra import each_times, ridge_inverse, sparse_times
 from ted_stream.estimator.pooled.rows import Rows
 from ted_stream.storage.keys import expect_keys
 
@@ -54,7 +54,9 @@ class Moments:
 
     def standardised(self, memory: int) -> Standardised:
         inverse, weight = self.inverse_scale, max(self.weight[memory], 1.0)
-        gram = self.gram[memory] * (np.outer(inverse, inverse) / weight)
+        root = inverse / np.sqrt(weight)
+        gram = np.outer(root, root)
+        gram *= self.gram[memory]
         rows = weight**2 / max(self.squared_weight[memory], 1.0)
         return Standardised(gram, self.cross[memory] * (inverse / weight), rows)
 
@@ -111,7 +113,7 @@ class Moments:
         self.missed *= self._decay[:, None]
         self._revise_fill_beta(local, fitted, len(x))
         local = np.where(fitted[:, None], local, self.fill_beta)
-        explained, left = each_times(local, self._added), each_times(residual, x)
+        explained, left = sparse_times(local, self._added), each_times(residual, x)
         self.cross += explained + left
         self.square += (local * (explained + 2 * left)).sum(axis=1) + (residual**2).sum(axis=1)
         self.missed += len(x) * ~fitted

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, kernel
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.algebra import add_multiple
+from ted_stream.estimator.pooled.algebra import add_multiple, first_largest
 from ted_stream.estimator.pooled.moments import Standardised
 from ted_stream.estimator.pooled.regression import COLLINEAR
 from ted_stream.solvers import solve_paths
@@ -40,7 +40,8 @@ def fit_pilots(
         main.gram, main.cross / unit, LEVELS, solver=solver, max_active=min(LONGEST_PATH, most)
     )
     count_solver_failures(paths, counts)
-    path = paths.coef * unit[:, None]
+    path = paths.coef
+    path *= unit[:, None]
     hurdle = ndtri(RISK / (2 * max(int(np.count_nonzero(np.diagonal(main.gram))), 1))) ** 2
     pilot = np.zeros_like(main.cross)
 
@@ -70,16 +71,18 @@ def _stepwise(
     # A pivoted Cholesky factor: `variance` and `covariance` are what the chosen factors leave unexplained.
     factor, chosen, reach = np.empty((most, p)), np.empty(most, np.int64), np.empty(most)
     variance, covariance, error, size = np.empty(p), cross.copy(), square, 0
+    gain = np.empty(p)
     for j in range(p):
         variance[j] = gram[j, j]
     while size < most:
-        best, gain = -1, _worthwhile(error, square, rows - size - 1, hurdle)
-        for j in range(p if size >= len(kept) else 0):
-            if variance[j] > COLLINEAR and covariance[j] ** 2 > gain * variance[j]:
-                best, gain = j, covariance[j] ** 2 / variance[j]
-        best = kept[size] if size < len(kept) else best
-        if best < 0:
-            break
+        if size < len(kept):
+            best = kept[size]
+        else:
+            for j in range(p):
+                gain[j] = covariance[j] ** 2 / variance[j] if variance[j] > COLLINEAR else 0.0
+            best = first_largest(gain)
+            if not gain[best] > _worthwhile(error, square, rows - size - 1, hurdle):
+                break
         row, root = factor[size], np.sqrt(variance[best])
         for j in range(p):
             row[j] = gram[best, j] / root
@@ -104,14 +107,14 @@ def _prune(gram: Floats, cross: Floats, square: float, rows: float, hurdle: floa
     """Backward elimination on the factors `start` (m,), by sweeping their matrix bordered with the target."""
     m = len(start)
     table, inside, size = np.empty((m + 1, m + 1)), np.zeros(m, np.bool_), 0
-    table[m, m] = square
+    table[m, m], row = square, np.empty(m + 1)
     for a in range(m):
         table[a, m] = table[m, a] = cross[start[a]]
         for b in range(m):
             table[a, b] = gram[start[a], start[b]]
     for a in range(m):
         if table[a, a] > COLLINEAR:
-            _sweep(table, a)
+            _sweep(table, a, row)
             inside[a], size = True, size + 1
     while size:
         weakest, loss = 0, np.inf
@@ -120,7 +123,7 @@ def _prune(gram: Floats, cross: Floats, square: float, rows: float, hurdle: floa
                 weakest, loss = a, table[a, m] ** 2 / table[a, a]
         if loss > _worthwhile(table[m, m] + loss, square, rows - size, hurdle):
             break
-        _sweep(table, weakest)
+        _sweep(table, weakest, row)
         inside[weakest], size = False, size - 1
     kept, size = np.empty(size, np.int64), 0
     for a in range(m):
@@ -135,14 +138,15 @@ def _worthwhile(error: float, square: float, free_rows: float, hurdle: float) ->
     return float(max(error * (1 - np.exp(-hurdle / max(free_rows, 1.0))), SMALLEST_GAIN * square))
 
 
-@kernel
-def _sweep(table: Floats, a: int) -> None:
-    """Gauss-Jordan exchange on pivot a, in place. Doing it twice undoes it."""
+@bare_kernel
+def _sweep(table: Floats, a: int, row: Floats) -> None:
+    """Gauss-Jordan exchange on pivot a, in place. Doing it twice undoes it. `row` is work space."""
     pivot = table[a, a]
     table[a, a] = 1.0
     for b in range(len(table)):
-        table[a, b] /= pivot
+        row[b] = table[a, b] = table[a, b] / pivot
     for b in range(len(table)):
         if b != a:
             weight, table[b, a] = table[b, a], 0.0
-            add_multiple(table[b], -weight, table[a])
+            for c in range(len(table)):
+                table[b, c] -= weight * row[c]

@@ -68,7 +68,8 @@ class Precision:
 
             return poet_precision(gram, round(rows))[due]
         level = np.clip(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL, HIGHEST_LEVEL)
-        paths = solve_paths(gram, np.eye(len(gram))[due], np.array([level]), solver=self._solver)
+        units = np.arange(len(gram)) == due[:, None]
+        paths = solve_paths(gram, units.astype(float), np.array([level]), solver=self._solver)
         counts["infeasible CLIME columns"] += int((paths.status == INFEASIBLE).sum())
         count_solver_failures(paths, counts)
         return paths.coef[:, 0]

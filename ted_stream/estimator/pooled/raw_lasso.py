@@ -4,7 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats, State
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times
+from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, first_largest
 from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import parallel_for
 
@@ -36,10 +36,11 @@ class RawLasso:
             for t in start + np.flatnonzero(self._rows[start:stop] >= 1):
                 # All targets share one gram, so the rows that one missed are taken to be like its others.
                 whole = self._weight / self._rows[t]
-                _descend(
-                    self._gram, whole * self._cross[t], whole * self._square[t], self._rows[t], self.beta[t]
-                )
+                cross, square = whole * self._cross[t], whole * self._square[t]
+                _descend(self._gram, scale, inverse, cross, square, self._rows[t], self.beta[t])
 
+        scale = np.sqrt(np.diagonal(self._gram))
+        inverse = 1 / np.where(scale > 0, scale, np.inf)
         parallel_for(work, len(self.beta))
 
     def state(self) -> State:
@@ -60,24 +61,27 @@ class RawLasso:
 
 
 @kernel
-def _descend(gram: Floats, cross: Floats, square: float, rows: float, beta: Floats) -> None:
-    """Move `beta` (p,) towards the lasso's solution, always by the best coordinate, so their order has no say."""
+def _descend(
+    gram: Floats, scale: Floats, inverse: Floats, cross: Floats, square: float, rows: float, beta: Floats
+) -> None:
+    """Move `beta` (p,) towards the lasso's solution, always by the best coordinate, so their order has no say.
+
+    `scale` (p,) is the root of the gram's diagonal, and `inverse` is one over it or zero.
+    """
     p = len(beta)
-    slope, scale, inverse = cross.copy(), np.empty(p), np.zeros(p)
+    slope, shrunk, step = cross.copy(), np.empty(p), np.empty(p)
     for j in range(p):
-        scale[j] = np.sqrt(gram[j, j])
-        inverse[j] = 1 / scale[j] if scale[j] > 0 else 0.0
         if beta[j] != 0:
             add_multiple(slope, -beta[j], gram[j])
     level = PENALTY * np.sqrt(max(square - dot(beta, cross) - dot(beta, slope), 1e-12 * square) / rows)
     for _ in range(STEPS):
-        best, largest, to = -1, SMALLEST_STEP * level, 0.0
         for j in range(p):
             free = beta[j] * scale[j] + slope[j] * inverse[j]
-            shrunk = free - min(max(free, -level), level)
-            if abs(shrunk - beta[j] * scale[j]) > largest:
-                best, largest, to = j, abs(shrunk - beta[j] * scale[j]), shrunk * inverse[j]
-        if best < 0:
+            shrunk[j] = free - min(max(free, -level), level)
+            step[j] = abs(shrunk[j] - beta[j] * scale[j])
+        best = first_largest(step)
+        if not step[best] > SMALLEST_STEP * level:
             return
+        to = shrunk[best] * inverse[best]
         add_multiple(slope, beta[best] - to, gram[best])
         beta[best] = to

@@ -5,6 +5,7 @@ import numpy as np
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
 from ted_stream.estimator.pooled.algebra import add_multiple, dot
+from ted_stream.estimator.pooled.products import multiply
 
 # A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
 OUTLIER_LEVEL = 4.0
@@ -122,13 +123,15 @@ def find_inliers(
 @kernel
 def project_out(basis: Floats, values: Floats, keep: Floats) -> Floats:
     """values (k, p) on the kept rows, less their projection on the orthonormal `basis` (m, k)."""
-    rest = np.zeros(values.shape)
-    for i in range(len(keep)):
-        add_multiple(rest[i], keep[i], values[i])
-    for a in range(len(basis)):
-        overlap = np.zeros(values.shape[1])
-        for i in range(len(keep)):
-            add_multiple(overlap, basis[a, i], values[i])
-        for i in range(len(keep)):
-            add_multiple(rest[i], -basis[a, i], overlap)
+    (k, p), m = values.shape, len(basis)
+    overlap, rest, across = np.empty((m, p)), np.empty((k, p)), np.empty((k, m))
+    for i in range(k):
+        for a in range(m):
+            across[i, a] = basis[a, i]
+    multiply(basis, values, overlap)
+    multiply(across, overlap, rest)
+    for i in range(k):
+        kept = keep[i]
+        for j in range(p):
+            rest[i, j] = kept * values[i, j] - rest[i, j]
     return rest

@@ -12,7 +12,7 @@ def test_the_weights_meet_the_conditions_for_a_minimum():
     rng = np.random.default_rng(0)
     errors = rng.normal(size=(500, 1)) + rng.normal(size=(500, 20)) @ rng.uniform(0, 0.2, (20, 20))
     products = errors.T @ errors
-    weights = hedge._weights(products, 500)
+    weights = hedge._weights(products[None], np.array([500.0]))[0]
     slope = products @ weights + np.diag(products).min() / 500 * weights
     assert weights.min() == 0 and np.isclose(weights.sum(), 1)
     assert_allclose(slope[weights > 0], slope.min(), rtol=1e-11)

@@ -160,7 +160,7 @@ def test_kernels_agree_with_plain_linear_algebra(seed):
 
     errors = x + 2 * y[:, None] * rng.random(9)
     best = nnls(np.vstack([errors, np.full(9, 1e5)]), np.r_[np.zeros(60), 1e5])[0]
-    np.testing.assert_allclose(_weights(errors.T @ errors, 1e12), best, atol=1e-4)
+    np.testing.assert_allclose(_weights((errors.T @ errors)[None], np.array([1e12]))[0], best, atol=1e-4)
 
 
 def test_the_bank_index_gives_its_members(market_data):
