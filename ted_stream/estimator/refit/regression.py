@@ -64,7 +64,7 @@ class Regression:
     @cached_property
     def beta(self) -> Floats:
         """(p,): the significant factors and the stand-ins that come closest to the full fit together."""
-        span, full = self._span, self._full.coef
+        span, full = self._span, self._full.coef + self._market_top_up()
         cross = span.raw_gram @ full
         explained = float(cross @ full)
         gains = np.where(np.arange(len(self._bars)) < LONG_LIST, SMALLEST_GAIN, GAIN_IN_A_LONG_LIST)
@@ -140,6 +140,20 @@ class Regression:
         columns = np.column_stack([self._span.x[:, factors] * self._used[:, None], self._y])
         columns /= np.linalg.norm(columns, axis=0)
         return np.asarray(1 - 1 / np.diagonal(np.linalg.pinv(columns.T @ columns, hermitian=True))[:-1])
+
+    def _market_top_up(self) -> Floats | float:
+        """What the raw rows add to a dense fit along the factors' first component, as far as it is sure.
+
+        Many stocks follow the market more closely when it moves most, and levelling plays those rows down.
+        """
+        if not self._full.small_variance:
+            return 0.0
+        span = self._span
+        direction, weight = span.eigen[1][:, -1], span.scale * self._used
+        market = span.x @ direction * weight
+        terms = market * (self._y - span.x @ self._full.coef) * weight
+        score = float(terms.sum())
+        return direction * score / (market @ market) * max(1 - terms @ terms / max(score**2, 1e-300), 0.0)
 
     @cached_property
     def _full(self) -> DenseFit:

@@ -96,6 +96,16 @@ def test_beta_is_the_time_average_when_a_beta_moves_with_the_factors_variance():
     assert estimate.simple_beta[0] == pytest.approx(1.8, abs=0.06)
 
 
+def test_beta_implies_the_plain_market_beta_of_a_stock_that_follows_large_moves_more_closely():
+    x, rng = market()
+    loud = np.arange(1600) % 8 == 0
+    x[loud] *= 3
+    index = x.mean(axis=1)
+    y = index * np.where(loud, 1.4, 0.9) + rng.standard_normal(1600) / 2000
+    factors = x.drop(columns="s0")
+    assert index @ factors @ ts.fit(factors, y).beta == pytest.approx(index @ y, rel=0.05)
+
+
 def test_a_warning_names_the_factor_that_contains_the_target_and_no_other():
     x, rng = market(900, 6)
     x["INDEX"] = x.mean(axis=1) + rng.standard_normal(900) / 50_000
