@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ted_stream.errors import InputError, Warn, log_warning
 from ted_stream.options import Given
 from ted_stream.outputs.options import AlertOptions, AlertRules, PageOptions, TableOptions
-from ted_stream.outputs.tables.betas import BETAS
+from ted_stream.outputs.tables.betas import BETAS, HELD_BETAS
+from ted_stream.outputs.tables.by_period import PLACEHOLDER, TableByPeriod
 from ted_stream.outputs.tables.files import GrowingTable, WholeTable
 from ted_stream.outputs.tables.hedges import HEDGES
 from ted_stream.outputs.tables.risk import RISK
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def betas_table(given: Given) -> Table:
-    return BETAS.with_detail(bool(given.get("detail")))
+    return (HELD_BETAS if given.get("held_only") else BETAS).with_detail(bool(given.get("detail")))
 
 
 def tables(given: Given, inputs: Iterable[Location], *, live: bool) -> dict[str, Observer]:
@@ -39,10 +40,12 @@ def tables(given: Given, inputs: Iterable[Location], *, live: bool) -> dict[str,
         "series": SERIES,
     }.items():
         if (path := getattr(options, name)) is not None:
-            growing = live or resume
-            writers[name] = (
-                GrowingTable(table, path, taken, resume=resume) if growing else WholeTable(table, path, taken)
-            )
+            if PLACEHOLDER in str(path):
+                writers[name] = TableByPeriod(table, path, taken, resume=resume)
+            elif live or resume:
+                writers[name] = GrowingTable(table, path, taken, resume=resume)
+            else:
+                writers[name] = WholeTable(table, path, taken)
             taken.append(path)
     return writers
 

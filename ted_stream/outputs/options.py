@@ -15,13 +15,19 @@ class TableOptions(OptionGroup):
     SECTION = "Tables"
 
     out: Location | None = option(
-        Path, "FILE", "Write every beta to a .csv, .parquet or .jsonl file.", section=COMMON
+        Path,
+        "FILE",
+        "Write every beta to a .csv, .parquet or .jsonl file. {period} in the name makes a file for each period.",
+        section=COMMON,
     )
     detail: bool | None = option(
         bool,
         None,
         "Add significance, errors, simple betas and shares of variance to --out, and list the stand-ins.",
         flag="--detail/--no-detail",
+    )
+    held_only: bool | None = option(
+        bool, None, "Leave the factors that are not held out of --out.", flag="--held-only/--no-held-only"
     )
     risk: Location | None = option(
         Path, "FILE", "Write each period's R2, volatilities, and shares of nights and jumps."

@@ -1,13 +1,12 @@
 """Taking a `Stream` through the steps of a timeline."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from ted_stream.arrays import Floats, State
-from ted_stream.errors import InputError
 from ted_stream.estimator.events import PeriodClosed, WindowClosed
 from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.stream import Stream
@@ -17,10 +16,13 @@ from ted_stream.market.sampling import FEWEST_INCREMENTS
 from ted_stream.pipeline.discontinuities import Discontinuities
 from ted_stream.pipeline.events import PeriodReport, period_report
 from ted_stream.pipeline.settings import Settings, with_changeable
+from ted_stream.pipeline.state.groups import without_groups
 
 
 class Backend(Protocol):
     """Where the estimating is done: in this process, or on a cluster."""
+
+    wants_held: bool  # set it if `held` will be read; a cluster reports no windows otherwise
 
     @property
     def stream(self) -> Stream | None: ...
@@ -38,24 +40,34 @@ class Backend(Protocol):
     def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
         """Take the steps, pausing at each event, which comes with the time at which it became known."""
 
+    def catch_up(self) -> Iterator[WindowClosed]:
+        """Take the steps that `run` has put off. Call it before `state`."""
+
+    def held(self) -> Floats:
+        """`held_now` of all targets, at the window that was just reported."""
+
+    def last_window_time(self) -> int | None:
+        """When the last window that is kept ended."""
+
     def state(self) -> State: ...
 
 
 class LocalBackend:
+    wants_held = False
+
     def __init__(self, settings: Settings, state: State | None = None) -> None:
         self._settings = settings
         sizes = len(settings.factors), len(settings.targets)
         self._discontinuities = Discontinuities(*sizes, settings.sampling.daily)
         self.levels: Floats | None = None  # of the last increment taken
+        state = state and without_groups(state)
         if state is None:
             self.stream = _new_stream(settings)
-        elif "stream" in state:
+        else:
             chosen = with_changeable(state["stream"]["settings"], {"market": None, **settings.options})
             self.stream = Stream.from_state(state["stream"] | {"settings": chosen})
             self._discontinuities.restore(state["discontinuities"])
             self.levels = state["levels"]
-        else:
-            raise InputError("this state was made by replay --cluster, and only that can carry it on")
         for target in settings.targets if settings.hedge_with or settings.hedge_size else ():
             self.stream.hedge(target, settings.hedge_with, settings.hedge_size)  # followed from here on
 
@@ -76,6 +88,16 @@ class LocalBackend:
             else:
                 for event in self.stream.end_period(step.complete):
                     yield step.due, self._report(event, step) if isinstance(event, PeriodClosed) else event
+
+    def catch_up(self) -> Iterator[WindowClosed]:
+        return iter(())
+
+    def held(self) -> Floats:
+        return held_now(self.stream, range(len(self.stream.targets)))
+
+    def last_window_time(self) -> int | None:
+        windows = self.stream._windower.windows
+        return windows[-1].time if windows else None
 
     def state(self) -> State:
         return {
@@ -114,6 +136,20 @@ class LocalBackend:
             for event in events:
                 assert isinstance(event, WindowClosed)
                 yield int(rows.end[-1]), event
+
+
+def held_now(stream: Stream, targets: Sequence[int]) -> Floats:
+    """A row for each factor that these targets hold: both positions, current, its error, rolling and hedge."""
+    parts = [np.empty((0, 6))]
+    for target in targets:
+        name = stream.targets[target]
+        now = stream.current(name)
+        held = np.flatnonzero(np.nan_to_num(now.beta.to_numpy()))
+        if len(held):
+            betas = now.beta, now.stderr, stream.rolling(name).beta, stream.hedge(name)
+            values = [each.to_numpy()[held] + 0.0 for each in betas]  # no negative zeros
+            parts.append(np.column_stack([np.full(len(held), target), held, *values]))
+    return np.concatenate(parts)
 
 
 def timing_of(rows: Increments) -> Timing | None:

@@ -7,28 +7,32 @@ can therefore run a lost worker's task anywhere, and a checkpoint needs nothing 
 import logging
 import tempfile
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ted_stream.arrays import Floats, State
 from ted_stream.errors import InputError, import_extra
+from ted_stream.estimator.events import WindowClosed
 from ted_stream.market.increments import Increments
 from ted_stream.market.periods import PeriodEnd, Step
 from ted_stream.pipeline.backend import LocalBackend
 from ted_stream.pipeline.events import PeriodReport
 from ted_stream.pipeline.settings import Settings
+from ted_stream.pipeline.state.groups import split, total_counts
 from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import get_threads, set_threads
 from ted_stream.version import __version__
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
 _MOST_BYTES_WAITING = 256 << 20
+
+_Told = tuple[int, Any, Floats]  # when it became known, a period or a window, and what was held at a window
 
 
 @contextmanager
@@ -84,21 +88,23 @@ def _local_cluster(distributed: Any, targets: int) -> Iterator[Any]:
 
 
 class ClusterBackend:
-    """Stands in for `LocalBackend`, and reports periods only. Steps wait here until their period ends."""
+    """Stands in for `LocalBackend`. Steps wait here until their period ends.
+
+    Its windows have no arrays, and come only with `wants_held`. If neither that nor `saves` is set, a finished
+    period's windows are dropped, since they are most of a group's state and nothing would read them.
+    """
 
     stream = levels = None
+    wants_held = False
 
-    def __init__(self, client: Any, settings: Settings, state: State | None) -> None:
+    def __init__(self, client: Any, saves: bool, settings: Settings, state: State | None) -> None:
         if settings.hedge_with or settings.hedge_size:
-            raise InputError("--cluster gives each period's betas only, so it cannot be used with a hedge")
-        self._client, self._settings = client, settings
+            raise InputError("--cluster gives only periods and --series, so it cannot be used with a hedge")
+        self._client, self._saves, self._settings = client, saves, settings
         self._waiting: list[Step] = []
-        if state is None:
-            count = min(max(len(client.nthreads()), 1), len(settings.targets))
-            edges = [len(settings.targets) * group // count for group in range(count + 1)]
-            state = {"backfill": {"edges": edges, "groups": [None] * count, "counts": {}, "window": 0}}
-        if "backfill" not in state:
-            raise InputError("this state was made without --cluster, and must be carried on without it")
+        self._held = np.empty((0, 0))
+        if state is None or "backfill" not in state:
+            state = {"backfill": _new_groups(max(len(client.nthreads()), 1), len(settings.targets), state)}
         expect_keys(state["backfill"], "the backfill", "edges", "groups", "counts", "window")
         self._state: State = dict(state["backfill"])
 
@@ -108,27 +114,47 @@ class ClusterBackend:
 
     @property
     def counts(self) -> dict[str, int]:
-        groups = len(self._state["groups"])
-        remark = f" (summed over {groups} groups of targets)" * (groups > 1)
-        return {kind + remark: count for kind, count in self._state["counts"].items()}
+        streams = [group["stream"] for group in self._state["groups"] if group]
+        return total_counts([each["progress"]["counts"] for each in streams], self._settings.method)
 
-    def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, PeriodReport]]:
+    def run(self, steps: Iterable[Step]) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
         for step in steps:
             self._waiting.append(step)
             if isinstance(step, PeriodEnd):
-                yield step.due, _joined(self._dispatch(), self._settings)
-        if (
-            sum(step.values.nbytes for step in self._waiting if isinstance(step, Increments))
-            > _MOST_BYTES_WAITING
-        ):
-            self._dispatch()
+                yield from self._events()
+        waiting = sum(step.values.nbytes for step in self._waiting if isinstance(step, Increments))
+        if waiting > _MOST_BYTES_WAITING:
+            yield from self._events()
+
+    def catch_up(self) -> Iterator[WindowClosed]:
+        for _, event in self._events() if self._waiting else ():
+            assert isinstance(event, WindowClosed)
+            yield event
+
+    def held(self) -> Floats:
+        return self._held
+
+    def last_window_time(self) -> int | None:
+        group = self._state["groups"][0]
+        windows = group["stream"]["windows"] if group else []
+        return windows[-1]["time"] if windows else None
 
     def state(self) -> State:
-        if self._waiting:
-            self._dispatch()
-        return {"backfill": dict(self._state)}
+        assert not self._waiting, "catch_up comes first"
+        return {"backfill": self._state | {"counts": self.counts}}
 
-    def _dispatch(self) -> list[PeriodReport]:
+    def _events(self) -> Iterator[tuple[int, WindowClosed | PeriodReport]]:
+        for parts in zip(*self._dispatch(), strict=True):
+            time, event, _ = parts[0]
+            if isinstance(event, PeriodReport):
+                event = _joined([part[1] for part in parts], self._settings)
+            else:
+                self._held = np.concatenate([held for _, _, held in parts])
+                self._held[:, 0] += np.repeat(self._state["edges"][:-1], [len(held) for _, _, held in parts])
+            yield time, event
+
+    def _dispatch(self) -> list[list[_Told]]:
+        """Each group's events."""
         settings, edges = self._settings, self._state["edges"]
         blocks = [step.values for step in self._waiting if isinstance(step, Increments)]
         x, y = np.hsplit(
@@ -145,28 +171,32 @@ class ClusterBackend:
                     saved,
                     _outline(self._waiting, len(settings.factors), first, last),
                     y[:, first:last],
+                    self.wants_held,
+                    self._saves or self.wants_held,
                 )
-                for first, last, saved in zip(edges, edges[1:], self._state["groups"], strict=False)
+                for (first, last), saved in zip(pairwise(edges), self._state["groups"], strict=True)
             ]
             tasks = [self._client.submit(job.run, shared, pure=False) for job in jobs]
         done = _gather(self._client, tasks)
-        counts: Counter[str] = Counter()
-        for result in done:
-            counts.update(result.counts)
-        self._state |= {
-            "groups": [each.state for each in done],
-            "counts": dict(counts),
-            "window": done[0].window,
-        }
+        self._state |= {"groups": [each.state for each in done], "window": done[0].window}
         self._waiting = []
-        return [report for result in done for report in result.reports]
+        return [each.told for each in done]
+
+
+def _new_groups(workers: int, targets: int, alone: State | None) -> State:
+    """A group for each worker, which carries on from the state of a run without a cluster, if there is one."""
+    count = min(workers, targets)
+    edges = [targets * group // count for group in range(count + 1)]
+    if alone is None:
+        return {"edges": edges, "groups": [None] * count, "counts": {}, "window": 0}
+    window = alone["stream"]["settings"]["window"]
+    return {"edges": edges, "groups": split(alone, edges), "counts": {}, "window": window}
 
 
 @dataclass(frozen=True)
 class _Result:
     state: State
-    reports: list[PeriodReport]
-    counts: dict[str, int]
+    told: list[_Told]
     window: int
 
 
@@ -178,24 +208,35 @@ class _Job:
     state: State | None
     outline: list[Step]
     y: Floats
+    wants_held: bool
+    keeps_windows: bool
 
     def run(self, x: Floats) -> _Result:
         from distributed import get_worker
 
         set_threads(get_worker().state.nthreads)
         backend = LocalBackend(self.settings, deepcopy(self.state))  # a task may be run twice
-        events = [event for _, event in backend.run(self._steps(np.hstack([x, self.y])))]
-        reports = [replace(event, estimates={}) for event in events if isinstance(event, PeriodReport)]
+        told: list[_Told] = []
+        for time, event in backend.run(self._steps(np.hstack([x, self.y]))):
+            if isinstance(event, PeriodReport):
+                told.append((time, replace(event, estimates={}), np.empty(0)))
+            elif self.wants_held:
+                told.append((time, _hollow(event), backend.held()))
         state = backend.state()
-        if reports:  # a finished period's windows are most of the state, and only rolling views need them
+        if isinstance(self.outline[-1], PeriodEnd) and not self.keeps_windows:
             state["stream"] |= {"windows": [], "kept": []}
-        return _Result(state, reports, backend.counts, backend.window)
+        return _Result(state, told, backend.window)
 
     def _steps(self, values: Floats) -> Iterator[Step]:
         for step in self.outline:
             if isinstance(step, Increments):
                 step, values = replace(step, values=values[: len(step)]), values[len(step) :]
             yield step
+
+
+def _hollow(window: WindowClosed) -> WindowClosed:
+    arrays: State = {name: np.empty(0) for name, each in vars(window).items() if isinstance(each, np.ndarray)}
+    return replace(window, counts={}, **arrays)
 
 
 def _outline(steps: list[Step], factors: int, first: int, last: int) -> list[Step]:

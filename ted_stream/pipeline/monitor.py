@@ -45,6 +45,7 @@ class Observer:
     """
 
     periods_only = False
+    _reads_held = False  # of a window it needs only the time and `Backend.held`, which a cluster has too
 
     def attach(self, monitor: "Monitor") -> None:
         """Called first. `restore` follows if the checkpoint holds a state under this observer's name."""
@@ -143,8 +144,9 @@ class Monitor:
         return self.timeline.counts
 
     def subscribe(self, name: str, observer: Observer) -> None:
-        if self.backend.stream is None and not observer.periods_only:
-            raise InputError(f"--cluster gives each period's betas only, so it cannot be used with {name}")
+        self.backend.wants_held |= getattr(observer, "_reads_held", False)
+        if self.backend.stream is None and not (observer.periods_only or observer._reads_held):
+            raise InputError(f"--cluster gives only periods and --series, so it cannot be used with {name}")
         self._observers[name] = observer
         observer.attach(self)
         if saved := self._saved.pop(name, None):
@@ -163,6 +165,7 @@ class Monitor:
     def preview(self, last: Iterable[Samples]) -> dict[str, int]:
         """Report what `finish` would, as provisional, leaving the period open. Returns its counts."""
         twin = Monitor(self.settings, deepcopy(self._own_state() | {"observers": {}}), self._make_backend)
+        twin.backend.wants_held = self.backend.wants_held
         steps = [step for samples in last for step in twin.timeline.update(samples)[0]]
         for event in twin._events(steps + twin.timeline.periods.finish(), []):
             if isinstance(event, PeriodReport):
@@ -176,10 +179,12 @@ class Monitor:
         return twin.counts
 
     def state(self) -> State:
+        own = self._own_state()
         observers = {name: observer.state() for name, observer in self._observers.items()}
-        return self._own_state() | {"observers": self._saved | observers}
+        return own | {"observers": self._saved | observers}
 
     def _own_state(self) -> State:
+        self._tell(self.backend.catch_up())
         return {
             "settings": self.settings.state(),
             "timeline": self.timeline.state(),
@@ -203,6 +208,8 @@ class Monitor:
         count = 0
         for event in events:
             count += 1
+            hollow = self.backend.stream is None and isinstance(event, WindowClosed)
             for observer in self._observers.values():
-                observer.notify(event)
+                if not hollow or observer._reads_held:
+                    observer.notify(event)
         return count

@@ -73,7 +73,7 @@ def run_replay(
     period_counts, shifted = PeriodCounts(), _out_of_step(source, settings)
     observers = beside(observers, {"tally": period_counts})
     with (
-        _backend(cluster, settings) as maker,
+        _backend(cluster, settings, saves=state is not None) as maker,
         Runner(settings, observers, state, bars=source.bars, warn=warn, backend=maker) as run,
     ):
         latest, former = NEVER, set(run.settings.members) - set(settings.symbols)
@@ -145,14 +145,14 @@ def sampled_periods(source: TickSource, settings: Settings) -> Iterator[SampledP
 
 
 @contextmanager
-def _backend(cluster: Any, settings: Settings) -> Iterator[BackendFactory]:
+def _backend(cluster: Any, settings: Settings, saves: bool) -> Iterator[BackendFactory]:
     if cluster is None:
         yield LocalBackend
         return
     from ted_stream.pipeline.cluster import ClusterBackend, connect
 
     with connect(cluster, len(settings.targets)) as client:
-        yield partial(ClusterBackend, client)
+        yield partial(ClusterBackend, client, saves)
 
 
 def _numbered(source: TickSource, settings: Settings, former: Set[str]) -> Iterator[TickBatch]:

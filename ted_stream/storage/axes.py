@@ -35,19 +35,21 @@ def _market(market: State, change: Change) -> State:
     return {"score": score, "position": place}
 
 
+MOMENTS: Table = {
+    "gram": "-ff",
+    "cross": "-tf",
+    "square": "-t",
+    "weight": "",
+    "squared_weight": "",
+    "moves": "f",
+    "stand_in": "tf",
+    "missed": "-t",
+}
+
+
 def _moments(moments: State, change: Change) -> State:
     """A new target has missed every row so far."""
-    table = {
-        "gram": "-ff",
-        "cross": "-tf",
-        "square": "-t",
-        "weight": "",
-        "squared_weight": "",
-        "moves": "f",
-        "stand_in": "tf",
-        "missed": "-t",
-    }
-    moments = reindex(moments, table, change)
+    moments = reindex(moments, MOMENTS, change)
     moments["missed"][:, change.sources["t"] < 0] = moments["weight"][:, None]
     return moments
 

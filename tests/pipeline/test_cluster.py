@@ -71,8 +71,6 @@ def test_a_stopped_backfill_resumes_from_its_checkpoint(alone, tmp_path, monkeyp
             ts.replay(PRICES, observers={"alerts": Recorder()}, **choices)
     assert resumed["period_start"].min().day == 10
     assert (tmp_path / "b.csv").read_bytes() == (tmp_path / "alone.csv").read_bytes()
-    with pytest.raises(ts.InputError, match="made by replay --cluster"):
-        ts.replay(PRICES, state=tmp_path / "state", **CHOICES)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

@@ -82,6 +82,13 @@ def test_a_backfill_carries_on(method, cluster):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_a_backfill_carries_on_without_a_cluster(method):
+    restore(f"{method}_backfill")
+    scenarios.run(method)
+    assert_carried_on(f"{method}_backfill")
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_a_journal_holds_what_the_crash_left_unapplied(method):
     name = f"{method}_crashed"
     restore(name)

@@ -17,7 +17,7 @@ from ted_stream.estimator.results.estimate import Estimate
 from ted_stream.estimator.results.integral import cold_start
 from ted_stream.estimator.results.window import window_from_state
 from ted_stream.estimator.stream import Stream
-from ted_stream.outputs.tables.series import held_now
+from ted_stream.pipeline.backend import held_now
 from ted_stream.pipeline.events import PeriodReport
 from ted_stream.storage.keys import expect_keys
 

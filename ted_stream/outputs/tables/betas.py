@@ -1,7 +1,10 @@
 """The table of `--out`: a row for each period, target and factor."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ted_stream.arrays import Ints
 from ted_stream.outputs.tables.table import Kind, Labels, Rows, Table
 from ted_stream.pipeline.events import Event, PeriodReport
 from ted_stream.pipeline.monitor import Monitor
@@ -18,18 +21,27 @@ _DETAIL: dict[str, Kind] = {
 
 
 def _rows(report: Event, monitor: Monitor) -> Rows | None:
+    return _cells(report, slice(None)) if isinstance(report, PeriodReport) else None
+
+
+def _held_rows(report: Event, monitor: Monitor) -> Rows | None:
     if not isinstance(report, PeriodReport):
         return None
-    targets, factors = report.beta.shape
+    return _cells(report, np.flatnonzero(np.nan_to_num(report.beta)))
+
+
+def _cells(report: PeriodReport, chosen: Ints | slice) -> Rows:
+    """`chosen` are places in the flattened (targets, factors)."""
+    targets, factors = np.divmod(np.arange(report.beta.size)[chosen], len(report.factors))
     columns = {
         "period_start": report.start,
         "period_end": report.end,
-        "target": Labels(report.targets, np.repeat(np.arange(targets), factors)),
-        "factor": Labels(report.factors, np.tile(np.arange(factors), targets)),
+        "target": Labels(report.targets, targets),
+        "factor": Labels(report.factors, factors),
         "complete": report.complete,
     }
-    estimates = {name: getattr(report, name).ravel() for name in _ESTIMATES | _DETAIL}
-    return Rows(targets * factors, columns | estimates)
+    estimates = {name: getattr(report, name).ravel()[chosen] for name in _ESTIMATES | _DETAIL}
+    return Rows(len(targets), columns | estimates)
 
 
 BETAS = Table(
@@ -44,3 +56,4 @@ BETAS = Table(
     _rows,
     detail=_DETAIL,
 )
+HELD_BETAS = replace(BETAS, rows=_held_rows)

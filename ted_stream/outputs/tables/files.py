@@ -23,6 +23,7 @@ class _TableFile(Observer):
     def __init__(self, table: Table, path: Location, inputs: Iterable[Location] = ()) -> None:
         self.path, self.periods_only = check_destination(path, inputs), table.periods_only
         self._table, self._format = table, table_format(path)
+        self._reads_held = table.reads_held
 
     def attach(self, monitor: Monitor) -> None:
         self._monitor, self._zone = monitor, monitor.settings.sampling.zone
@@ -95,9 +96,8 @@ class GrowingTable(_TableFile, Previewer):
 
     def attach(self, monitor: Monitor) -> None:
         super().attach(monitor)
-        if not self.periods_only:
-            ends = monitor.stream.rolling(monitor.settings.targets[0], windows=1).path.index
-            self._last_window = ends[-1].floor("us").to_pydatetime() if len(ends) else None
+        if not self.periods_only and (time := monitor.backend.last_window_time()) is not None:
+            self._last_window = monitor.settings.sampling.hours.local(time)
         if self._batched and self._keep and self._waiting.exists():  # a crash left it
             self._move_waiting()
 
@@ -136,7 +136,7 @@ class GrowingTable(_TableFile, Previewer):
 
     def _was_written(self, start: datetime, rows: Rows) -> bool:
         """A period that was final before a crash stays as it was, though the release or the rule has changed."""
-        if not (self._keep and self._monitor.from_journal and rows.columns.get("complete")):
+        if not (self._keep and self._monitor.from_journal and rows.count and rows.columns.get("complete")):
             return False
         if self._format == "parquet":
             return parquet.complete_rows(self.path, self._table.time_column, start) == rows.count

@@ -16,6 +16,7 @@ class FrameCollector(Observer):
 
     def __init__(self, table: Table, most: int | None = None) -> None:
         self._table, self.periods_only = table, table.periods_only
+        self._reads_held = table.reads_held
         self._parts: deque[Any] = deque(maxlen=most)
 
     def attach(self, monitor: Monitor) -> None:

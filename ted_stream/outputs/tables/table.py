@@ -55,6 +55,7 @@ class Table:
     columns: Mapping[str, Kind]
     rows: Callable[[Event, Monitor], Rows | None]
     periods_only: bool = True
+    reads_held: bool = False  # and nothing else of a window, so that a cluster can fill it
     detail: Mapping[str, Kind] = field(default_factory=dict)
 
     @property

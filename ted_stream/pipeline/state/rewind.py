@@ -13,6 +13,7 @@ from ted_stream.market.sampling import Sampling
 from ted_stream.pipeline.discontinuities import Discontinuities
 from ted_stream.pipeline.settings import Settings
 from ted_stream.pipeline.state.checkpoints import Checkpoints
+from ted_stream.pipeline.state.groups import without_groups
 from ted_stream.pipeline.state.journal import Journal
 from ted_stream.storage.migrations import find_parts
 
@@ -60,9 +61,9 @@ def _load(checkpoints: Checkpoints, warn: Warn) -> State:
     return state
 
 
-def _with_clock_at(state: State, time: int) -> State:
-    if "stream" not in state:
-        raise InputError("a state of replay --cluster cannot be rewound that far; replay the files afresh")
+def _with_clock_at(saved: State, time: int) -> State:
+    if (state := without_groups(saved)) is None:
+        raise InputError("this state of replay --cluster has learnt nothing; replay the files afresh")
     timeline, sampling = state["timeline"], Settings.from_state(state["settings"]).sampling
     periods, market = timeline["periods"], timeline["increments"]["market"]
     timeline["until"], state["previewed"], market["resting"] = time, None, True
