@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pipeline_support import Sampled, panel, sessions
 
-from ted_stream.market.increments import Gap, Staleness, _low_median
+from ted_stream.market.increments import Gap, Staleness
 from ted_stream.market.ticks import OUTAGE
 
 
@@ -108,10 +108,3 @@ def test_daily_increments_span_weekends_and_large_moves_are_ordinary():
     prices = panel(pd.bdate_range("2024-01-01", "2024-12-31", tz="UTC"), volatility=0.03)
     got = Sampled(prices, "1d", "quarter", "UTC").increments
     np.testing.assert_allclose(got, np.log(prices).diff().iloc[1:], atol=1e-14)
-
-
-def test_low_median():
-    rng = np.random.default_rng(0)
-    for size in range(1, 40):
-        values = rng.integers(0, 9, size).astype(float)
-        assert _low_median.py_func(values.copy()) == np.sort(values)[(size - 1) // 2]

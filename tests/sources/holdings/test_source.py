@@ -33,7 +33,7 @@ def written(tmp_path, text, name="positions.csv"):
         "name,symbol,quantity\npositions,AAPL,1200\nPOSITIONS,MSFT,-50.5\n",
         "Name,Symbol,Position\nApple,AAPL,1200\nMicrosoft,MSFT,-50.5\n",
         '{"symbol": "AAPL", "quantity": 1200}\n{"symbol": "MSFT", "quantity": -50.5}\n',
-        gzip.compress(b"symbol,quantity\nAAPL,1200\nMSFT,-50.5\n"),
+        gzip.compress(b"symbol,quantity\nAAPL,1200\nMSFT,-50.5\n", mtime=0),
     ],
 )
 def test_a_broker_s_export_is_one_basket_named_after_the_file(tmp_path, text):
