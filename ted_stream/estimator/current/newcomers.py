@@ -1,12 +1,13 @@
 """What a target's windows say of the factors that it does not hold. s stretches of windows, m factors held."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints
+from ted_stream.compiled import bare_kernel
+from ted_stream.estimator.algebra.tiles import multiply
 from ted_stream.estimator.current.blocks import RIDGE, History
 
 RISK = 0.05  # a bound on the chance that an unrelated factor is let in; stretches overlap, so it is far less
@@ -69,9 +70,28 @@ def outsiders(history: History, x: Floats, noise: Floats, eligible: Bools) -> Ou
 def _running_sums(history: History, x: Floats, weight: Floats, cuts: Ints) -> list[Floats]:
     """Up to each of c `cuts`: [x y]' X (c, m + 1, p), X's squares (c, p), [x y]' [x y], and the rows (c,)."""
     known = np.column_stack([x, history.y])
-    weighted, pieces = known * weight[:, None], []
-    for begin, end in itertools.pairwise(cuts):
-        part, others = slice(history.edges[begin], history.edges[end]), np.concatenate(history.x[begin:end])
-        squares, rows = weight[part] @ (others * others), history.used[part].sum()
-        pieces.append((weighted[part].T @ others, squares, weighted[part].T @ known[part], rows))
-    return [np.cumsum([0 * each[0], *each], axis=0) for each in zip(*pieces, strict=True)]
+    weighted, size, p = known * weight[:, None], known.shape[1], history.x[0].shape[1]
+    products, squares = np.zeros((len(cuts), size, p)), np.zeros((len(cuts), p))
+    inner, rows, added = np.zeros((len(cuts), size, size)), np.zeros(len(cuts)), np.empty((size, p))
+    edges = history.edges.tolist()
+    for piece in range(1, len(cuts)):
+        begin, end = cuts[piece - 1 : piece + 1].tolist()
+        part = slice(edges[begin], edges[end])
+        inner[piece], rows[piece] = weighted[part].T @ known[part], history.used[part].sum()
+        total, total_squares = products[piece], squares[piece]
+        for window in range(begin, end):  # one at a time, so that its rows are read once and never copied
+            part, others = slice(edges[window], edges[window + 1]), np.ascontiguousarray(history.x[window])
+            multiply(weighted[part].T.copy(), others, added)
+            _add_squares(others, weight[part], total_squares)
+            total += added
+        for sums in (products, squares, inner, rows):
+            sums[piece] += sums[piece - 1]
+    return [products, squares, inner, rows]
+
+
+@bare_kernel
+def _add_squares(x: Floats, weight: Floats, squares: Floats) -> None:
+    """squares (p,) += weight (k,) @ x (k, p) ** 2."""
+    for i in range(len(x)):
+        for j in range(len(squares)):
+            squares[j] += weight[i] * x[i, j] ** 2

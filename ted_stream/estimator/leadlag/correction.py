@@ -7,6 +7,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError
+from ted_stream.estimator.algebra.linear import each_times
 from ted_stream.estimator.leadlag.factors import Factors, align_factors
 from ted_stream.estimator.leadlag.lags import REACH, SHORTEST_DELAY, Lags
 from ted_stream.estimator.leadlag.spans import Spans
@@ -65,7 +66,7 @@ class LeadLag:
         inferred = _infer_ages(y, ages[:, p:], alone)
         spans = Spans.of(np.hstack([x, y]), ages, timing.late, after_gap, self.opened)
         factors, own = align_factors(x, spans[:p], waves, self.factor_lags, negligible, fixed), spans[p:]
-        signal, timed = _each_times(pilot, factors.rows), own.staleness > negligible
+        signal, timed = each_times(pilot, factors.rows), own.staleness > negligible
         delay = target_delays(own, signal, factors, waves, self.target_lags, alone & ~timed)
         delay = delay if fixed is None else np.full(len(delay), fixed)
         chosen = np.flatnonzero(timed | (delay > 0) | (factors.lost is not None))
@@ -88,7 +89,7 @@ class LeadLag:
         residual = realign(
             own[chosen], weights[chosen], signal[chosen], lost, delay[chosen], factors, waves, negligible
         )
-        rows = _each_times(pilot[chosen], np.nan_to_num(x).T) + residual.rows
+        rows = each_times(pilot[chosen], np.nan_to_num(x).T) + residual.rows
         y[:, chosen] = np.where(scarce[chosen], np.nan, rows.T)
         reach, specific = np.zeros(len(pilot)), np.ones(len(pilot))
         reach[chosen] = (own.reach + np.maximum(REACH * delay, factors.reach))[chosen]
@@ -149,7 +150,7 @@ def _infer_ages(y: Floats, ages: Floats, alone: Bools) -> Bools:
 def _lost_by_target(lost: Floats, rows: Floats, pilot: Floats) -> Floats:
     """What is `lost` (p, k) by each target's own factors, (T, k)."""
     size = pilot**2 * (rows**2).sum(axis=1)
-    return np.asarray(_each_times(size, lost) / np.maximum(size.sum(axis=1, keepdims=True), 1e-300))
+    return np.asarray(each_times(size, lost) / np.maximum(size.sum(axis=1, keepdims=True), 1e-300))
 
 
 def _restored(
@@ -167,12 +168,6 @@ def _restored(
     gain = cancelling(variance, lost, band.sum(), negligible) * variance.sum(axis=1, keepdims=True)
     amplitudes = waves.of(signal) / np.sqrt(factors.passed) * band
     # What the weights do to each factor's own squares has a mean of zero, and is taken out as mere noise.
-    squares = _each_times(pilot**2, waves.of(factors.rows) ** 2) / factors.passed * band
+    squares = each_times(pilot**2, waves.of(factors.rows) ** 2) / factors.passed * band
     chance = ((gain - 1) * squares).sum(axis=1) / np.maximum((amplitudes**2).sum(axis=1), 1e-300)
     return waves.rows((gain - 1 - chance[:, None]) * amplitudes, band)
-
-
-def _each_times(vectors: Floats, matrix: Floats) -> Floats:
-    """One product for each target, so that rounding does not depend on the other targets."""
-    matrix = np.ascontiguousarray(matrix)
-    return np.array([vector @ matrix for vector in vectors])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats
-from ted_stream.estimator.pooled.algebra import each_times
+from ted_stream.estimator.algebra.linear import each_times
 from ted_stream.estimator.pooled.local import LocalFits
 
 LANCZOS_STEPS = 8
@@ -21,8 +21,7 @@ class CommonMoves:
 
     @classmethod
     def of(cls, correlation: Floats, inverse_scale: Floats) -> "CommonMoves":
-        basis = _krylov_basis(correlation, inverse_scale > 0)
-        products = basis @ correlation
+        basis, products = _krylov_basis(correlation, inverse_scale > 0)
         values, rotation = np.linalg.eigh(products @ basis.T)
         large = values > SMALLEST_MOVE
         rotation = (rotation[:, large] / np.sqrt(values[large])).T
@@ -52,15 +51,18 @@ class CommonMoves:
         return beta + doubt * each_times(np.linalg.solve(covariance, gap[:, :, None])[:, :, 0], self.loadings)
 
 
-def _krylov_basis(correlation: Floats, live: Bools) -> Floats:
-    """Orthonormal rows that hold the leading eigenvectors. Their start treats all factors alike."""
-    basis, vector = np.empty((0, len(live))), live.astype(float)
-    for _ in range(LANCZOS_STEPS):
-        whole = np.linalg.norm(vector)
+def _krylov_basis(correlation: Floats, live: Bools) -> tuple[Floats, Floats]:
+    """Orthonormal rows that hold the leading eigenvectors, and their products with `correlation`.
+
+    Their start treats all factors alike.
+    """
+    (basis, products), vector = np.empty((2, LANCZOS_STEPS, len(live))), live.astype(float)
+    for step in range(LANCZOS_STEPS):
+        whole, found = vector @ vector, basis[:step]
         for _ in range(2):  # once leaves rounding error that the next step would amplify
-            vector = vector - (basis @ vector) @ basis
-        if not np.linalg.norm(vector) > 1e-4 * whole:
-            break
-        basis = np.vstack([basis, vector / np.linalg.norm(vector)])
-        vector = correlation @ basis[-1]
-    return basis
+            vector = vector - (found @ vector) @ found
+        if not (left := vector @ vector) > 1e-8 * whole:
+            return found, products[:step]
+        basis[step] = vector / np.sqrt(left)
+        vector = products[step] = correlation @ basis[step]
+    return basis, products

@@ -4,7 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import add_multiple, dot
+from ted_stream.estimator.algebra.linear import add_multiple, dot
 from ted_stream.estimator.pooled.local import LocalFits
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,

@@ -5,7 +5,7 @@ from scipy.optimize import nnls
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import dot, each_times, ridge_inverse, sparse_times
+from ted_stream.estimator.algebra.linear import dot, each_times, ridge_solve
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
 from ted_stream.estimator.pooled.raw_lasso import RawLasso
@@ -17,7 +17,7 @@ from ted_stream.threads import parallel_for
 # Ridge fits, with penalties in units of factors / rows. A penalty of 1 suits a target whose factors
 # explain about half of it. Each is fitted twice: shrunk towards zero, and towards the Dantzig fit.
 RIDGES = ((SHORT, 0.5), (SHORT, 5.0), (MAIN, 0.2), (MAIN, 3.0), (LONG, 0.2), (LONG, 3.0))
-# An inverse is the dearest step of a window, so the ridges take turns, those of the short memory twice a round.
+# A ridge is the dearest step of a window, so the ridges take turns, those of the short memory twice a round.
 # All are renewed in a stream's first windows, and when the live factors change.
 TURNS, FIRST_WINDOWS = (0, 2, 1, 4, 0, 3, 1, 5), 4
 # The drift of the refitted factors is followed at these rates a window.
@@ -85,10 +85,9 @@ class Hedge:
             (memory, penalty), place = RIDGES[number], _FIRST_RIDGE + 2 * number
             sums = moments.standardised(memory)
             ridge = penalty * max(live.sum(), 1) / sums.rows
-            inverse = ridge_inverse(sums.gram, ridge)
-            inverse *= scale
-            plain = self._candidates[:, place] = each_times(sums.cross, inverse)
-            np.add(plain, sparse_times(ridge * sparse, inverse), out=self._candidates[:, place + 1])
+            fits = ridge_solve(sums.gram, ridge, np.concatenate([sums.cross, sums.cross + ridge * sparse]))
+            for offset, fit in enumerate(np.split(fits, 2)):
+                np.multiply(fit, scale, out=self._candidates[:, place + offset])
         self._windows, self._live = self._windows + 1, live
 
     def state(self) -> State:

@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
+from ted_stream.estimator.algebra.linear import add_multiple, dot, each_times, first_largest
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, first_largest
 from ted_stream.estimator.pooled.regression import (
     COLLINEAR,
     find_inliers,

@@ -5,16 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError, unknown_name
+from ted_stream.estimator.algebra.linear import each_times
 from ted_stream.estimator.checks import whole_number
 from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.leadlag.correction import Corrected, LeadLag, parse_reach
 from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.method import COLD_WINDOWS, Selection, WindowFit
-from ted_stream.estimator.pooled.algebra import each_times
 from ted_stream.estimator.pooled.common import CommonMoves
 from ted_stream.estimator.pooled.debias import debias
 from ted_stream.estimator.pooled.hedge import Hedge
@@ -180,8 +180,9 @@ class PooledMethod:
         tested = integral.rows.any(axis=0)
         level = np.full(len(integral.debiased), np.inf)
         quantile = 1 - self._false_selection / (2 * tested.sum())
-        level[tested] = stdtrit(integral.evidence_freedom[tested], quantile)
         evidence = integral.evidence * np.sign(integral.debiased)
+        hopeful = tested & (evidence > ndtri(quantile))  # Student's quantile is higher, and slow to find
+        level[hopeful] = stdtrit(integral.evidence_freedom[hopeful], quantile)
         selected = evidence > level
         beta = np.where(selected, integral.debiased, 0.0)
         if self._rule == "soft":

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.estimator.pooled.algebra import each_times, ridge_inverse, sparse_times
+from ted_stream.compiled import bare_kernel
+from ted_stream.estimator.algebra.linear import decay_and_add, each_times, ridge_inverse, sparse_times
 from ted_stream.estimator.pooled.rows import Rows
 from ted_stream.storage.keys import expect_keys
 
@@ -54,9 +55,8 @@ class Moments:
 
     def standardised(self, memory: int) -> Standardised:
         inverse, weight = self.inverse_scale, max(self.weight[memory], 1.0)
-        root = inverse / np.sqrt(weight)
-        gram = np.outer(root, root)
-        gram *= self.gram[memory]
+        gram = np.empty(self.gram.shape[1:])
+        _scale_both_ways(self.gram[memory], inverse / np.sqrt(weight), gram)
         rows = weight**2 / max(self.squared_weight[memory], 1.0)
         return Standardised(gram, self.cross[memory] * (inverse / weight), rows)
 
@@ -99,9 +99,9 @@ class Moments:
         x, count = np.concatenate([rows.truncated, variance_rows]), len(rows.x)
         span = MEMORIES * max(self._memory * window, ROWS_PER_FACTOR * x.shape[1])
         self._decay = np.exp(-count / span)
-        self._added = x.T @ x
-        self.gram *= self._decay[:, None, None]
-        self.gram += self._added
+        self._added = each_times(x.T, x)
+        for gram, decay in zip(self.gram, self._decay, strict=True):
+            decay_and_add(gram, decay, self._added)
         self.weight = self._decay * self.weight + count
         self.squared_weight = self._decay**2 * self.squared_weight + count
         self.moves = self._decay[MAIN] * self.moves + ((rows.x != 0) & ~rows.absent).sum(axis=0)
@@ -170,7 +170,7 @@ class Moments:
             "stand_in",
             "missed",
         )
-        self.gram = np.array(state["gram"])
+        self.gram = np.array(state["gram"], order="C")
         self.cross = np.array(state["cross"])
         self.square = np.array(state["square"])
         self.weight = np.array(state["weight"])
@@ -178,3 +178,13 @@ class Moments:
         self.moves = np.array(state["moves"])
         self.fill_beta = np.array(state["stand_in"])
         self.missed = np.array(state["missed"])
+
+
+@bare_kernel
+def _scale_both_ways(gram: Floats, scale: Floats, scaled: Floats) -> None:
+    """Fill `scaled` (p, p) with gram times the outer product of `scale` (p,)."""
+    for i in range(len(gram)):
+        for j in range(len(gram)):
+            scaled[i, j] = scale[i] * scale[j]
+        for j in range(len(gram)):  # a loop of its own, or reordered products would spoil the symmetry
+            scaled[i, j] *= gram[i, j]

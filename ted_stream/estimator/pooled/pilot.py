@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import bare_kernel, kernel
+from ted_stream.estimator.algebra.linear import add_multiple, first_largest
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.algebra import add_multiple, first_largest
 from ted_stream.estimator.pooled.moments import Standardised
 from ted_stream.estimator.pooled.regression import COLLINEAR
 from ted_stream.solvers import solve_paths

@@ -38,18 +38,18 @@ class Precision:
         live = np.flatnonzero(inverse)
         self._columns[inverse == 0] = 0.0
         self._age += 1
-        due = self._due(moments, live, new_rows)
+        gain = self._gain(moments, slice(None))
+        due = self._due(moments, live, gain[live], new_rows)
         if len(due):
             gram = main.gram if len(live) == len(inverse) else main.gram[np.ix_(live, live)]
             solved = self._solve(gram, np.searchsorted(live, due), main.rows, counts)
             self._columns[due], self._age[due] = 0.0, 0
             self._columns[np.ix_(due, live)] = solved * np.outer(inverse[due], inverse[live])
-        gain = self._gain(moments)
-        return np.asarray(self._columns / np.where(gain > 0, gain, np.inf)[:, None])
+            gain[due] = self._gain(moments, due)
+        return np.asarray(self._columns * (1 / np.where(gain > 0, gain, np.inf))[:, None])
 
-    def _due(self, moments: Moments, live: Ints, new_rows: int) -> Ints:
+    def _due(self, moments: Moments, live: Ints, gain: Floats, new_rows: int) -> Ints:
         # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
-        gain = self._gain(moments)[live]
         urgent = live[gain < 0.1]
         if self._kind == "poet":
             aged = self._age[live] * POET_RENEWALS * new_rows >= moments.weight[MAIN]
@@ -59,8 +59,9 @@ class Precision:
         oldest = live[np.lexsort((gain, -self._age[live]))[:quota]]
         return np.union1d(oldest, urgent)
 
-    def _gain(self, moments: Moments) -> Floats:
-        return np.asarray(np.einsum("ji,ji->j", self._columns, moments.gram[MAIN]) / moments.weight[MAIN])
+    def _gain(self, moments: Moments, factors: Ints | slice) -> Floats:
+        products = np.einsum("ji,ji->j", self._columns[factors], moments.gram[MAIN][factors])
+        return np.asarray(products / moments.weight[MAIN])
 
     def _solve(self, gram: Floats, due: Ints, rows: float, counts: Counter[str]) -> Floats:
         if self._kind == "poet":

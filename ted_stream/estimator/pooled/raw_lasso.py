@@ -4,7 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats, State
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import add_multiple, dot, each_times, first_largest
+from ted_stream.estimator.algebra.linear import add_multiple, decay_and_add, dot, each_times, first_largest
 from ted_stream.storage.keys import expect_keys
 from ted_stream.threads import parallel_for
 
@@ -24,11 +24,11 @@ class RawLasso:
 
     def update(self, x: Floats, y: Floats) -> None:
         """Learn from x (k, p) and y (T, k), which is NaN where absent."""
-        self._rows = DECAY * self._rows + (~np.isnan(y)).sum(axis=1)
+        present = ~np.isnan(y)
+        self._rows = DECAY * self._rows + present.sum(axis=1)
         self._weight = DECAY * self._weight + len(x)
-        y = np.nan_to_num(y)
-        self._gram *= DECAY
-        self._gram += x.T @ x
+        y = np.where(present, y, 0.0)
+        decay_and_add(self._gram, DECAY, each_times(x.T, x))
         self._cross = DECAY * self._cross + each_times(y, x)
         self._square = DECAY * self._square + (y**2).sum(axis=1)
 
@@ -55,7 +55,7 @@ class RawLasso:
 
     def restore(self, state: State) -> None:
         expect_keys(state, "the hedge's lasso", "beta", "gram", "cross", "square", "rows", "weight")
-        self.beta, self._gram = np.array(state["beta"]), np.array(state["gram"])
+        self.beta, self._gram = np.array(state["beta"]), np.array(state["gram"], order="C")
         self._cross, self._square = state["cross"], state["square"]
         self._rows, self._weight = state["rows"], state["weight"]
 

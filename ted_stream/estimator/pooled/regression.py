@@ -4,8 +4,8 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.pooled.algebra import add_multiple, dot
-from ted_stream.estimator.pooled.products import multiply
+from ted_stream.estimator.algebra.linear import add_multiple, dot
+from ted_stream.estimator.algebra.tiles import multiply
 
 # A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
 OUTLIER_LEVEL = 4.0

@@ -10,6 +10,7 @@ from ted_stream.arrays import Bools, Floats, Ints, nan_median
 from ted_stream.estimator.integral import Integral
 from ted_stream.estimator.refit.dense import DenseFit, Rotated, fit_dense
 from ted_stream.estimator.refit.forward import select_forward
+from ted_stream.estimator.refit.simple import fit_each_alone
 from ted_stream.estimator.refit.span import Span
 
 RISK = 0.02  # the chance that an unrelated factor gets a free beta
@@ -91,14 +92,8 @@ class Regression:
         """The beta (p,) on each factor alone, over the raw rows in which it was present, and its error."""
         span = self._span
         y, used = span.response(self._target)
-        x = span.x * (span.scale * used)[:, None] * ~span.absent
         y = (y + span.restored(self._target)) * span.scale
-        squares = x**2
-        with np.errstate(divide="ignore", invalid="ignore"):
-            size = squares.sum(axis=0)
-            beta = y @ x / size
-            terms = x * (y[:, None] - x * beta) / np.maximum(1 - squares / size, 0.1)
-            stderr = np.sqrt(span.overlap(self._target) @ terms**2) / size
+        beta, stderr = fit_each_alone(span.x, span.absent, span.scale * used, y, span.overlap(self._target))
         return beta * span.unit, stderr * span.unit
 
     def risk(self, beta: Floats) -> Risk:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ted_stream.arrays import Floats, nan_median
+from ted_stream.estimator.algebra.linear import each_times
 
 # A hedging error of this many times the window's median one is a jump: four deviations, were errors Gaussian.
 JUMP = 4 / 0.6745
@@ -13,11 +14,10 @@ def score_hedge(hedge: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Fl
 
     All are (T,), and NaN where no hedge (T, p) was held over x (k, p) and y (k, T).
     """
-    x, held = np.nan_to_num(x), np.nan_to_num(hedge)
+    x, unknown = np.where(np.isnan(x), 0.0, x), np.isnan(hedge)
     y = np.ascontiguousarray(y.T)
-    # One product for each target, so that rounding does not depend on the other targets.
-    residual = y - np.array([x @ betas for betas in held])
-    ready = ~np.isnan(hedge).all(axis=1) & ~np.isnan(y).all(axis=1)
+    residual = y - each_times(np.where(unknown, 0.0, hedge), x.T)
+    ready = ~unknown.all(axis=1) & ~np.isnan(y).all(axis=1)
     error, variation = np.nansum(residual**2, axis=1), np.nansum(y**2, axis=1)
     size = np.abs(residual)
     calm = size <= JUMP * nan_median(np.where(y != 0, size, np.nan), axis=1)[:, None]

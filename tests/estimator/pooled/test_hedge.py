@@ -40,3 +40,22 @@ def test_the_hedge_learns_a_beta_that_shows_only_in_jumps():
     stream = ts.Stream(range(6), ["y"], 900)
     stream.update(x, y)
     assert stream.hedge()[1] > 0.6
+
+
+def ridges_after_each_window(x, y):
+    stream = ts.Stream(range(x.shape[1]), range(100, 100 + y.shape[1]), 400, missing="mask")
+    for start in range(0, len(x), 20):
+        stream.update(x[start : start + 20], y[start : start + 20])
+        yield stream.state()["method"]["hedge"]["candidates"][:, 5:17].copy()
+
+
+def test_the_ridges_take_turns_but_all_follow_a_new_factor_and_a_late_target():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 6)) / 1000
+    y = 2 * x[:, :1] + rng.normal(size=(400, 2)) / 10_000
+    x[:300, 5] = y[:200, 1] = np.nan
+    ridges = np.array(list(ridges_after_each_window(x, y)))
+    renewed = (ridges[1:, 0, :, 0] != ridges[:-1, 0, :, 0]).sum(axis=1)
+    assert renewed.tolist() == [12] * 3 + [2] * 11 + [12] + [2] * 4
+    assert (ridges[12, 0, :, 0] != ridges[4, 0, :, 0]).all()
+    assert_allclose(ridges[10, 1, :, 0], 2, rtol=0.2)

@@ -1,28 +1,50 @@
-"""Dense linear algebra whose result for one target does not depend on the others."""
+"""Products and ridge solves for many targets at once, and small steps for kernels."""
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ted_stream.arrays import Floats
 from ted_stream.compiled import bare_kernel, kernel
-from ted_stream.estimator.pooled.products import multiply
+from ted_stream.estimator.algebra.tiles import WIDTH, multiply
 from ted_stream.solvers.ratios import float_order
 from ted_stream.threads import parallel_for
 
 BAND = 32  # rows of a matrix that stay in cache while every target uses them
+BLOCK = 66  # rows of a triangular solve that are taken together
 
 
 def ridge_inverse(gram: Floats, ridge: float) -> Floats:
     """The inverse of gram + ridge I, for a positive semi-definite gram and ridge > 0."""
-    shifted = gram.copy()
-    shifted.flat[:: len(gram) + 1] += ridge
-    factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the pooled matrix is not positive semi-definite")
-    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    half = lapack.dpotri(_ridge_root(gram, ridge), lower=True, overwrite_c=True)[0]
     inverse: Floats = np.ascontiguousarray(half + half.T)
     inverse.flat[:: len(gram) + 1] /= 2
     return inverse
+
+
+def ridge_solve(gram: Floats, ridge: float, vectors: Floats) -> Floats:
+    """vectors (T, p) @ `ridge_inverse`, without the inverse. Each row is rounded alike in any company."""
+    root = _ridge_root(gram, ridge)
+    columns = np.zeros((len(gram), max(len(vectors), WIDTH)))  # a narrower product may round another way
+    columns[:, : len(vectors)] = vectors.T
+    blocks = [slice(start, start + BLOCK) for start in range(0, len(gram), BLOCK)]
+    corners = [lapack.dtrtri(root[block, block], lower=True)[0] for block in blocks]
+    for block, corner in zip(blocks, corners, strict=True):
+        known = each_times(root[block, : block.start], columns[: block.start])
+        columns[block] = each_times(corner, columns[block] - known)
+    for block, corner in zip(blocks[::-1], corners[::-1], strict=True):
+        known = each_times(root[block.stop :, block].T, columns[block.stop :])
+        columns[block] = each_times(corner.T, columns[block] - known)
+    return columns[:, : len(vectors)].T
+
+
+def _ridge_root(gram: Floats, ridge: float) -> Floats:
+    """The lower Cholesky factor of gram + ridge I."""
+    shifted = gram.copy()
+    shifted.flat[:: len(gram) + 1] += ridge
+    root, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the pooled matrix is not positive semi-definite")
+    return np.asarray(root)
 
 
 def each_times(vectors: Floats, matrix: Floats) -> Floats:
@@ -73,6 +95,14 @@ def _accumulate(vectors: Floats, matrix: Floats, product: Floats) -> None:
                     total[j] += u * a[j] + v * b[j] + w * c[j] + z * d[j]
             for n in range(count - count % 4, count):
                 add_multiple(total, vector[places[n]], matrix[places[n]])
+
+
+@bare_kernel
+def decay_and_add(sums: Floats, decay: float, added: Floats) -> None:
+    """sums (n, p) = decay * sums + added, in one pass."""
+    for i in range(len(sums)):
+        for j in range(sums.shape[1]):
+            sums[i, j] = decay * sums[i, j] + added[i, j]
 
 
 @bare_kernel
