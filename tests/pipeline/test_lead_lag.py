@@ -97,3 +97,9 @@ def test_a_window_too_short_for_the_staleness_is_warned_of():
     table = trades({"A": 120, "B": 120, "Y": 1}, 20_000)
     short, long = (" ".join(run(table, window=each)[0].attrs["notes"]) for each in (30, 200))
     assert "longer --period" in short and "longer --period" not in long
+
+
+def test_a_lone_factor_that_shares_its_stamps_with_the_target_gives_the_exact_beta():
+    factor = trades({"A": 8}, 30_000)
+    pair = pd.concat([factor, factor.assign(symbol="Y", price=factor.price**1.5)])
+    assert run(pair.sort_values("time", kind="stable"))[0].debiased[0] == pytest.approx(1.5, abs=0.01)

@@ -29,6 +29,7 @@ class Factors:
     band: Bools  # (k,) the waves that are kept
     reach: float  # in rows
     spread: bool = False  # whether the ticks' ages were used
+    lone: Spans | None = None  # those of the only factor, if it is spread
 
     def thinned(self, waves: Waves) -> Floats:
         """The band as rows (n, p) of the variance of one increment, NaN where absent."""
@@ -62,7 +63,16 @@ def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
     passed = np.clip(shares[seen].mean(axis=0), 0.05, 1.0)
     lost = 1 - np.where(seen[:, None], shares, passed)
     band = waves.slowest((lost[seen] > MOST_LOST).mean(axis=0, keepdims=True) > 1 - MOST_FACTORS)[0]
-    return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]), spread=True)
+    return Factors(
+        rows,
+        spans.absent,
+        passed,
+        lost,
+        band,
+        _of_most(spans.reach[seen]),
+        True,
+        spans if len(rows) == 1 else None,
+    )
 
 
 def _still_apart(rows: Floats, still: Floats) -> bool:

@@ -66,12 +66,13 @@ def realign(
     `weights` (T, k) are the spans'. `lost` (T, k) is what the factors' staleness costs each target. A product of
     the result with a factor's rows has the mean that it would have if all prices were synchronous.
     """
-    weights = (spans.length > 0) / spans.noise
-    residual = without_jumps(spans.value - spans.gather(signal), spans.noise, spans.value != 0)
+    explained, paired = _explained(spans, signal, factors)
+    residual = without_jumps(spans.value - explained, spans.noise, spans.value != 0)
     amplitudes, passed = waves.of(spans.spread(residual * weights)), waves.passed(spans, weights)
     delayed = lost_to_delay(waves.frequency, delay[:, None])
     usable = factors.band & waves.slowest(delayed > MOST_LOST_TO_DELAY)
-    information = passed * factors.passed * usable
+    share = paired.sum(axis=1, keepdims=True) / spans.count[:, None]
+    information = passed * (factors.passed + share * (1 - factors.passed)) * usable
     noise = waves.passed(spans, weights**2 * spans.length) * factors.passed  # of a residual of variance 1
     free_rows = information.sum(axis=1) ** 2 / np.maximum((noise * usable).sum(axis=1), 1e-300)
     free_rows = np.minimum(free_rows, np.count_nonzero(spans.value, axis=1) / 2)[:, None]
@@ -91,11 +92,23 @@ def realign(
         1 - passed / np.maximum(passed.max(axis=1, keepdims=True), 1e-300),
     )
     kept = _ratio(gain * noise * fast, gain * noise) / np.maximum(_ratio(noise * fast, noise), 1e-9)
-    unresolved = _ratio(squares * (spans.length - spans.resolved), squares * spans.length)
+    unresolved = _ratio(squares * ~paired * (spans.length - spans.resolved), squares * spans.length)
     variance -= (signal**2).mean(axis=1) * unresolved * np.clip(kept, 0.0, 1.0)
     whole = (rows**2 * ~absent).sum(axis=1)
     specific = np.clip(variance * count[:, 0], -whole, 2 * whole) / np.maximum(whole, 1e-300)
     return Residual(np.where(absent, np.nan, rows), specific)
+
+
+def _explained(spans: Spans, signal: Floats, factors: Factors) -> tuple[Floats, Bools]:
+    """The fit (T, k) of each span, and the spans that are a lone factor's too, whose return over them is known."""
+    explained, lone = spans.gather(signal), factors.lone
+    if lone is None:
+        return explained, np.zeros(explained.shape, np.bool_)
+    same = (spans.end == lone.end) & (spans.length == lone.length) & (spans.length > 0)
+    # A few spans agree by the rounding of their ages alone.
+    paired = same & (same.sum(axis=1) > spans.count / 2)[:, None]
+    beta = (signal * factors.rows).sum(axis=1, keepdims=True) / max(float((factors.rows**2).sum()), 1e-300)
+    return np.where(paired, beta * lone.value, explained), paired
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

@@ -36,7 +36,7 @@ class Moves:
     phase: Ints  # (symbols,) of a bar's end within that time
 
     def correlation(self) -> Floats:
-        size = np.maximum(np.linalg.norm(self.values, axis=1), 1e-300)
+        size = np.maximum(np.linalg.norm(self.values, axis=1), 1e-100)
         return np.asarray(self.values @ self.values.T / np.outer(size, size))
 
 
