@@ -10,7 +10,7 @@ import pandas as pd
 import ted_stream as ts
 from benchmarks.harness import find_data, print_table, race
 from benchmarks.hedge import split
-from benchmarks.panels import CRYPTO, INDIA, LEVERAGED, US
+from benchmarks.panels import CRYPTO, INDIA, LEVERAGED, US, Panel
 from ted_stream.arrays import Floats
 from ted_stream.estimator.trading.risk import risk_now
 from ted_stream.market.baskets.mixer import Mixer
@@ -98,9 +98,9 @@ def forward_selection(x: Floats, y: Floats) -> Floats:
     return betas
 
 
-def hedges() -> None:
+def hedges(panels: tuple[Panel, ...] = (US, INDIA, CRYPTO)) -> None:
     table = []
-    for panel in (US, INDIA, CRYPTO):
+    for panel in panels:
         x, y = split(panel)
         targets, known = [f"y{t}" for t in range(y.shape[1])], np.nan_to_num(x)
         stream = ts.Stream(range(x.shape[1]), targets, panel.period, missing="mask")
