@@ -1,6 +1,7 @@
 """`using` and `at_most` as callers give them."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 from ted_stream.errors import InputError, unknown_name
 from ted_stream.estimator.checks import whole_number
@@ -22,7 +23,7 @@ def parse_choice(
     single = not isinstance(using, Iterable) or (isinstance(using, str | tuple) and using in place)
     if isinstance(using, str) and not single:
         using = [name.strip() for name in using.split(",")]
-    names = list(using) if isinstance(using, Iterable) and not single else [using]
+    names: list[Any] = list(using) if isinstance(using, Iterable) and not single else [using]
     if not names:
         raise InputError("a hedge needs at least one instrument to use")
     for name in names:
