@@ -248,7 +248,7 @@ class Windower:
                 self.traded.advance(x, y, self._history())
         while len(self.windows) > self._recent(None) and self.windows[0].period < progress.period_index:
             del self.windows[0], self.kept[0]
-        self._closing = None
+        self._closing = self._spans.last = None  # an estimate would keep its windows alive
         closing = self._latest()
         closing.unhedged = unhedged
         return [closing.event()]

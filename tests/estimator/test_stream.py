@@ -1,6 +1,8 @@
 """Contracts that both methods keep."""
 
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -280,3 +282,13 @@ def test_resize_keeps_a_window_that_was_given(built, resized, expected, reload):
         stream = ts.Stream.from_state(stream.state())
     stream.resize(900)
     assert (stream.period, stream.window) == (900, expected)
+
+
+def test_a_stream_lets_go_of_a_period_s_windows():
+    x, y = draw(7, 350)
+    stream = ts.Stream(range(x.shape[1]), ["y"], period=100)
+    stream.update(x[:100], y[:100, 0])
+    first = weakref.ref(stream._windower.windows[0])
+    stream.update(x[100:150], y[100:150, 0])
+    gc.collect()
+    assert first() is None

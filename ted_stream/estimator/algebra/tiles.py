@@ -53,12 +53,12 @@ def _tile(left: Floats, row: int, right: Floats, offset: int, product: Floats, c
 
 @overload(_tile)
 def _compiled_tile(left, row, right, offset, product, column):  # type: ignore[no-untyped-def]
-    return lambda left, row, right, offset, product, column: _typed_tile(  # type: ignore[call-arg]
+    return lambda left, row, right, offset, product, column: _typed_tile(
         left, row, right, offset, product, column
     )
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _typed_tile(_: Any, left: Any, row: Any, right: Any, offset: Any, product: Any, column: Any) -> Any:
     if all(each.layout == "C" and each.dtype == types.float64 for each in (left, right, product)):
         return types.void(left, types.intp, right, types.intp, product, types.intp), _emit_tile

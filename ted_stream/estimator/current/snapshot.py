@@ -28,9 +28,10 @@ class Spans:
 
     def of(self, windows: tuple[WindowRows, ...]) -> Span:
         known = self._known  # replaced and never changed, since another thread may be reading
-        if windows not in known:
-            self._known = known = dict(list(known.items())[-1:]) | {windows: Span(windows)}
-        return known[windows]
+        span = known.get(windows) or Span(windows)
+        others = [each for each in known.items() if each[0] != windows]
+        self._known = dict(others[-1:]) | {windows: span}
+        return span
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,7 @@ class Snapshot:
             selection = self.method.threshold(position, integral, span.windows)
         else:
             selection = Selection(np.zeros(len(self.factors), bool), integral.debiased)
+        integral = integral.with_windows_of(selection.significant)
         basis = Basis(
             position, self.factors, windows, span, integral, selection, self.market, unused, self.needed
         )

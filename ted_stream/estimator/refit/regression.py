@@ -52,7 +52,10 @@ def _since_newcomers(span: Span, used: Bools, significant: Ints) -> Bools:
 
 
 class Regression:
-    """Each result is worked out when first asked for. `significant` (p,) are the factors to keep."""
+    """Each result is worked out when first asked for.
+
+    `significant` (p,) are the factors to keep, and the `integral` has the windows of these alone.
+    """
 
     def __init__(self, span: Span, target: int, integral: Integral, significant: Bools) -> None:
         self._span, self._target, self._integral = span, target, integral
@@ -147,8 +150,8 @@ class Regression:
         direction, weight = span.eigen[1][:, -1], span.scale * self._used
         market = span.x @ direction * weight
         terms = market * (self._y - span.x @ self._full.coef) * weight
-        score = float(terms.sum())
-        return direction * score / (market @ market) * max(1 - terms @ terms / max(score**2, 1e-300), 0.0)
+        score, doubt = float(terms.sum()), float(terms @ terms)
+        return np.asarray(direction * score / (market @ market) * max(1 - doubt / max(score**2, 1e-300), 0.0))
 
     @cached_property
     def _full(self) -> DenseFit:
@@ -176,16 +179,16 @@ class Regression:
 
         Least squares weighs each moment by the factor's variance then, and the integrated beta does not.
         """
-        integral, held = self._integral, self.significant
+        integral, held = self._integral, np.sort(self.significant)
         if not len(held):
             return self._y
-        known = integral.rows[:, held] > 0
-        away = np.where(known, integral.path[:, held] - integral.debiased[held], np.nan)
-        noise = np.where(known, integral.path_stderr[:, held] ** 2, np.nan)
+        known = integral.rows > 0
+        away = np.where(known, integral.path - integral.debiased[held], np.nan)
+        noise = np.where(known, integral.path_stderr**2, np.nan)
         drift = np.maximum(nan_median(away**2, 0) / MEDIAN_CHI_SQUARE - nan_median(noise, 0), 0.0)
         with np.errstate(invalid="ignore"):
             moves = np.nan_to_num(away * drift / (drift + noise))
-        moves -= known * np.average(moves, axis=0, weights=integral.rows[:, held])
+        moves -= known * np.average(moves, axis=0, weights=integral.rows)
         span = self._span
         moved = span.x[:, held] * span.by_row(moves / np.where(span.unit[held] > 0, span.unit[held], np.inf))
         return np.asarray(self._y - moved.sum(axis=1) * self._used)
@@ -193,7 +196,7 @@ class Regression:
     @cached_property
     def _open(self) -> Bools:
         """The factors that may join the significant ones."""
-        rows = self._integral.rows.sum(axis=0)
+        rows = self._integral.increments
         return np.asarray(rows >= LEAST_PRESENCE * rows.max())
 
     @cached_property

@@ -39,7 +39,7 @@ class Basis:
     factors: pd.Index
     windows: Sequence[WindowClosed]
     span: Span
-    integral: Integral
+    integral: Integral  # with the windows of the significant factors alone
     selection: Selection
     market: int | None
     unused: int  # rows outside a whole window
@@ -91,7 +91,7 @@ class Estimate:
         self._basis, self._factors, self._windows = basis, basis.factors, basis.windows
         integral, self._position = basis.integral, basis.position
         self._debiased, self._stderr, self._freedom = integral.debiased, integral.stderr, integral.freedom
-        self._increments = integral.rows.sum(axis=0).astype(np.int64)
+        self._increments = integral.increments.astype(np.int64)
 
     @property
     def ready(self) -> bool:

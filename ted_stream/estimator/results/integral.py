@@ -49,11 +49,11 @@ def integrate_columns(
         )
         tested_variance, tested_freedom = _total(discount**2 * parts, rows)
         evidence = (discount * shares).sum(axis=0) / np.sqrt(tested_variance)
+        cold_share = (cold * weight).sum(axis=0)
+        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * cold_share / rows.sum(axis=0)
         if unseen and len(path):
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2
-        cold_share = (cold * weight).sum(axis=0)
-        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * cold_share / rows.sum(axis=0)
     seen = rows.any(axis=0)
     # A factor that was there but never moved on its own has no exposure to show, and none can be ruled out.
     idle = ~np.isnan(path).all(axis=0) & seen.any()
@@ -61,6 +61,7 @@ def integrate_columns(
         path=path,
         path_stderr=spot_stderr,
         rows=rows,
+        increments=rows.sum(axis=0),
         debiased=np.where(seen | idle, debiased, np.nan),
         stderr=np.where(seen, np.sqrt(variance), np.where(idle, np.inf, np.nan)),
         freedom=freedom,

@@ -72,14 +72,15 @@ class Shifts:
         noise, wander = self._noise_bar(chance / len(CONTRASTS), freedom), float(-ndtri(chance / 2))
         tests = [self._test(number, noise, wander) for number in range(len(CONTRASTS))]
         strength = np.array([test[0] for test in tests])
-        found: list[Finding] = []
+        moves: dict[tuple[int, int], Move | None] = {}
         for target, factor in np.argwhere(strength.max(axis=0) > (1 if shown is None else NEARLY)).tolist():
             number = int(strength[:, target, factor].argmax())
-            move = self._move(target, factor, number, *tests[number][1:])
-            if move is not None and shown is not None:
-                move = self._as_shown(target, factor, move, strength[number, target, factor] > 1, shown)
-            if move is not None:
-                found += self._announce(target, factor, move)
+            moves[target, factor] = self._move(target, factor, number, *tests[number][1:])
+        if shown is not None:
+            # Moves of one age look back at the same windows, whose sums are dear and kept only for a moment.
+            for _, cell, move in sorted((move.since, cell, move) for cell, move in moves.items() if move):
+                moves[cell] = self._as_shown(*cell, move, strength[:, cell[0], cell[1]].max() > 1, shown)
+        found = [each for cell, move in moves.items() if move for each in self._announce(*cell, move)]
         found += self._membership(chance, freedom, shown)
         self._settling -= np.sign(self._settling) * self._levels.latest
         return found
