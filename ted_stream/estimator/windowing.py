@@ -238,14 +238,14 @@ class Windower:
             fit = fit_rows(progress.x, progress.y, self.period, progress.timing)
         if fit is None:
             return []
-        x, y = progress.x, progress.y
+        x, y, timed = progress.x, progress.y, bool((progress.timing.ages > 0).any())
         window = progress.close_window(fit, error, variation)
         self.windows.append(window)
         self.kept.append(fit.kept)
         self.market_choice.update(fit.kept)
         if self.traded:
             with single_threaded_blas():
-                self.traded.advance(x, y, self._history())
+                self.traded.advance(x, y, timed, self._history())
         while len(self.windows) > self._recent(None) and self.windows[0].period < progress.period_index:
             del self.windows[0], self.kept[0]
         self._closing = self._spans.last = None  # an estimate would keep its windows alive

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ted_stream.storage.keys import expect_keys
 _HALF_LIFE, _FEWEST_WINDOWS = 0.85, 32
 # Rows count mostly as levelled, which estimates best, and a little as raw, in which errors are felt.
 _EMPHASIS = 0.5
+_STALE = 0.25  # the share of zeros from which bars are plainly stale
 
 
 class Choice(NamedTuple):
@@ -96,8 +97,17 @@ class Followers:
         betas[self._columns(choice)] = held
         return betas
 
-    def advance(self, x: Floats, y: Floats, history: History) -> None:
-        """Score each hedge on the raw increments of the window that has just been kept, and move it on."""
+    def advance(self, x: Floats, y: Floats, timed: bool, history: History) -> None:
+        """Score each hedge on the raw increments of the window that has just been kept, and move it on.
+
+        `timed` says that the prices came from ticks, whose ages are known.
+        """
+        last = history.kept[-1]
+        if last.realigned and len(last.x) < len(x) and not timed and np.mean(x == 0) < _STALE:
+            # The lag was only inferred, and the few rows that correcting it leaves choose lines badly.
+            scale = float(np.median(last.scale))
+            raw = replace(WindowRows.plain(x / scale, y / scale), scale=np.full(len(x), scale))
+            history = replace(history, kept=[*history.kept[:-1], raw])
         updated: set[_Sums] = set()
         for choice, follower in self._followed.items():
             if follower.sums is not None:

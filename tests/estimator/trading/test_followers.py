@@ -1,4 +1,6 @@
+from dataclasses import replace
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,8 @@ import pytest
 from pipeline_support import panel, sessions
 
 import ted_stream as ts
+from ted_stream.estimator.refit.rows import WindowRows
+from ted_stream.estimator.trading.followers import Choice, Followers, History
 
 FACTORS, WINDOW = list("ABCDEFGH"), 20
 TRUTH = np.array([1.0, -0.6, 0.4, 0.15, 0, 0, 0, 0])
@@ -120,3 +124,15 @@ def test_the_table_gives_the_units_that_offset_a_book(tmp_path):
             prices[:stop], "BOOK", hedge_out=tmp_path / "parts.csv", state=tmp_path / "state", **options
         )
     assert (tmp_path / "parts.csv").read_bytes() == out.read_bytes()
+
+
+@pytest.mark.parametrize(("timed", "zeros", "beta"), [(False, 0, 1), (True, 0, 2), (False, 20, 2)])
+def test_thinned_rows_are_believed_only_where_prices_are_plainly_stale(timed, zeros, beta):
+    x = np.random.default_rng(0).normal(size=(40, 1))
+    whole, x[:zeros] = WindowRows.plain(x / 100, x / 100), 0
+    thinned = replace(WindowRows.plain(x[-15:], 2 * x[-15:]), realigned=(True,))
+    windows = [SimpleNamespace(index=n, start=40 * n, stop=40 * n + 40) for n in range(2)]
+    followers, choice = Followers(["x"], ["y"]), Choice(0, None, 1)
+    followers.follow(choice, History(windows[:1], [whole], [0], np.ones((1, 1)), 10, 10))
+    followers.advance(x, x, timed, History(windows, [whole, thinned], [0], np.ones((1, 1)), 10, 10))
+    assert followers.betas(choice)[0] == pytest.approx(beta, abs=0.01)
