@@ -108,11 +108,16 @@ async def _live(url: str, every: str) -> dict[str, object]:
 
     health, process = Health(), psutil.Process()
     memory: list[tuple[int, float]] = []
+    behind: list[
+        float
+    ] = []  # windows' worth of messages read and not yet estimated, just before each is solved
+    messages_a_row = 900 * int(every.removesuffix("s"))
 
     class Probe(Observer):
         def notify(self, event: object) -> None:
             if isinstance(event, WindowClosed):
                 memory.append((health.messages, process.memory_info().rss / 1e6))
+                behind.append((health.messages / messages_a_row - event.start) / 37)
 
     began = _clocks()
     with TemporaryDirectory() as state:
@@ -121,7 +126,7 @@ async def _live(url: str, every: str) -> dict[str, object]:
             state=state, health=health, observers={"probe": Probe()},
         )  # fmt: skip
     assert health.ticks == health.messages and not health.late, health.snapshot()
-    return {"messages": health.messages, "memory": memory, **_since(began)}
+    return {"messages": health.messages, "memory": memory, "behind": max(behind), **_since(began)}
 
 
 @contextmanager
@@ -158,9 +163,20 @@ def main(messages: int = 5_000_000, rounds: int = 2) -> None:
     print_table(
         f"{messages:,} Binance trades of {len(SYMBOLS)} symbols, {TARGETS} of them targets, with --state. "
         f"The bare loop takes {rate('bare', 'seconds')} a second",
-        ["--every", "windows", "messages a second", *(f"live / bare, {name}" for name in clocks.values())],
         [
-            [every, len(results[every][0]["memory"]), rate(every, "seconds")]
+            "--every",
+            "windows",
+            "most windows behind",
+            "messages a second",
+            *(f"live / bare, {name}" for name in clocks.values()),
+        ],
+        [
+            [
+                every,
+                len(results[every][0]["memory"]),
+                max(run["behind"] for run in results[every]),
+                rate(every, "seconds"),
+            ]
             + [rate(every, clock) / rate("bare", clock) for clock in clocks]
             for every in INTERVALS
         ],

@@ -18,7 +18,7 @@ from ted_stream.pipeline.live.blindness import Blindness
 from ted_stream.pipeline.live.recording import Recording
 from ted_stream.pipeline.live.repeats import Repeats
 from ted_stream.pipeline.runner import Runner
-from ted_stream.sources.feeds.driver import Delivery
+from ted_stream.sources.feeds.driver import TICKS_AT_ONCE, Delivery
 from ted_stream.sources.feeds.health import Health
 from ted_stream.sources.feeds.leaps import LeapGuard
 from ted_stream.sources.feeds.sequencer import Sequencer
@@ -27,6 +27,7 @@ Item = TypeVar("Item")
 
 _WAITING_TICKS = 1 << 20  # 20 MB
 _WAITING_PRICES = 1 << 21  # 19 MB
+_WINDOWS_BEHIND = 2  # from which the reader gives way
 _OVERHEAD = 64  # what an item costs however little it holds, in ticks or prices
 
 
@@ -34,19 +35,19 @@ class BoundedQueue(Generic[Item]):
     """A queue between two threads, bounded by the sizes of its items. They count until they are `done`."""
 
     def __init__(self, capacity: int) -> None:
-        self._capacity, self._load = capacity, 0
+        self._capacity, self.load = capacity, 0
         self._items: deque[tuple[Item, int]] = deque()
         self._changed = threading.Condition()
         self._closed = False
 
     @property
     def full(self) -> bool:
-        return self._load >= self._capacity
+        return self.load >= self._capacity
 
     def put(self, item: Item, size: int) -> None:
         with self._changed:
             self._items.append((item, size + _OVERHEAD))
-            self._load += size + _OVERHEAD
+            self.load += size + _OVERHEAD
             self._changed.notify_all()
 
     def peek(self) -> list[Item]:
@@ -57,7 +58,7 @@ class BoundedQueue(Generic[Item]):
 
     def done(self, count: int) -> None:
         with self._changed:
-            self._load -= sum(self._items.popleft()[1] for _ in range(count))
+            self.load -= sum(self._items.popleft()[1] for _ in range(count))
             self._changed.notify_all()
 
     def wait(self, *, until_empty: bool = False) -> None:
@@ -126,6 +127,13 @@ class LiveWorkers:
     @property
     def full(self) -> bool:
         return self._deliveries.full
+
+    @property
+    def lagging(self) -> bool:
+        rows = self._sampled - self._estimated
+        return (
+            rows > _WINDOWS_BEHIND * self._run.monitor.backend.window or self._deliveries.load > TICKS_AT_ONCE
+        )
 
     def put(self, delivery: Delivery) -> None:
         self._deliveries.put(delivery, len(delivery.ticks))

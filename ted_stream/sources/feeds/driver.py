@@ -27,6 +27,7 @@ UNLISTED = "symbols masked since the venue does not list them"
 BEAT = 0.05  # seconds between deliveries
 LONGEST_BEAT = 0.25  # a longer one means that we were held up, which is not the feed's silence
 TICKS_AT_ONCE = 1 << 14
+_GIVING_WAY, _NAP = 50e-6, 0.002  # seconds for each tick read, so that 15,000 a second still get through
 _SOUND_CONNECTION = 30.0  # seconds after which the backoff starts afresh
 _LONGEST_DOUBLING = 3600.0
 _HALTED_DELAY = 5.0  # the least between connections to a venue under maintenance
@@ -47,6 +48,10 @@ class Delivery:
 class Sink(Protocol):
     @property
     def full(self) -> bool: ...
+
+    @property
+    def lagging(self) -> bool:
+        """Whether the estimates are some windows behind the ticks."""
 
     @property
     def since(self) -> int | None:
@@ -109,6 +114,7 @@ class Driver:
         self._listened = 0.0  # a clock that stands still while we are held up
         self._delivered = 0.0
         self._paused = False
+        self._given_way = 0  # the ticks that had been read by then
         self._stamp = NEVER  # of the last tick delivered
         self._break: _Break | None = None
         self._lost_at: float | None = None
@@ -179,7 +185,22 @@ class Driver:
             self._warn(f"{self._name}: {self._venue.halted}; waiting for trading to resume")
             self._lose("closed")
 
+    async def _give_way(self) -> None:
+        """A busy reader holds the interpreter's lock, which the estimator needs between its kernels."""
+        read = self._health.ticks + len(self._venue.inbox.times)
+        owed = (read - self._given_way) * _GIVING_WAY
+        if owed < _NAP:
+            return
+        self._given_way, until = read, monotonic() + min(owed, LONGEST_BEAT)
+        try:
+            while self._sink.lagging and monotonic() < until:
+                self._paused = True
+                await asyncio.sleep(_NAP)
+        finally:
+            self._paused = False
+
     async def _wait_for_room(self) -> None:
+        await self._give_way()
         if self._sink.full:
             self._health.counts[PAUSES] += 1
         try:

@@ -87,6 +87,7 @@ class WebsocketDriver(Driver):
             if len(waiting) >= TICKS_AT_ONCE:
                 await self._wait_for_room()
                 self._deliver()
+            await self._give_way()
 
     async def _watch_link(self, connection: ClientConnection) -> None:
         """Raise ReconnectError when the link is dead or the server is mute."""

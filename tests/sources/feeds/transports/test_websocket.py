@@ -31,7 +31,7 @@ def tick(number, symbol="A"):
 class Client:
     """A driver, with all that it delivers and says."""
 
-    full, since = False, None
+    full, lagging, since = False, False, None
 
     def __init__(self, venue=Generic, symbols=("A",), is_open=lambda _: True, **timeouts):
         self.kind, self.symbols, self.is_open, self.timeouts = venue, symbols, is_open, Timeouts(**timeouts)
@@ -180,6 +180,19 @@ def test_a_burst_waits_in_the_socket_while_the_sink_is_full():
     client.full = True
     run(main())
     assert client.prices == list(range(60_000)) and client.health.reconnects == 0
+
+
+def test_the_reader_gives_way_to_a_lagging_sink_but_never_stops_for_it():
+    class Lagging(Client):
+        asked = 0
+
+        @property
+        def lagging(self):
+            self.asked += 1
+            return True
+
+    client = Lagging().follow(playing([tick(n) for n in range(2000)]))
+    assert client.prices == list(range(2000)) and client.asked > 1
 
 
 def test_throttling_is_waited_out():
