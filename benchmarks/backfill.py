@@ -1,102 +1,139 @@
-"""The unit costs of a backfill at 1,000 factors, and what they come to for 5,000 targets over ten years.
+"""A whole market backfilled for real: three months of bars of 1,000 factors, on two Dask workers.
 
-Costs are CPU seconds on one thread. A run with few targets and one with many separate what all targets
-share, which every Dask worker repeats, from what each target adds.
+The run goes from a Parquet file to a Parquet file for each period, with `held_only` and `risk`. One worker is
+killed in the second month. `--targets` takes several sizes, to show how the cost grows.
 """
 
-import pickle
+import argparse
+import os
+import threading
 import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+import psutil
 
+import ted_stream as ts
 from benchmarks.harness import print_table, threads
-from ted_stream.market.increments import Increments
-from ted_stream.market.periods import PeriodEnd, Step
-from ted_stream.market.sampler import Sampler
-from ted_stream.market.ticks import TickBatch
-from ted_stream.market.timeline import Timeline
-from ted_stream.outputs.tables.betas import BETAS
-from ted_stream.pipeline.backend import LocalBackend
-from ted_stream.pipeline.events import PeriodReport
-from ted_stream.pipeline.settings import Settings
+from ted_stream.market.hours import Hours
+from ted_stream.pipeline.cluster import connect
 
-FACTORS, FEW, MANY = 1000, 1, 101
-MARKET_TARGETS, MARKET_MONTHS = 5000, 120
+WORKERS, HELD, ZONE = 2, 5, "America/New_York"
+_KILLED_AFTER = 0.1  # of the first month's time, into the second
 
 
-def settings(targets: int) -> Settings:
-    names = {"factors": [f"x{j}" for j in range(FACTORS)], "targets": [f"y{j}" for j in range(targets)]}
-    return Settings.parse(**names, every="5min", period="month", calendar="XNYS")
-
-
-def bars() -> TickBatch:
-    """Two months of five-minute bars: a market, 20 sectors, and targets with five factors each."""
+def write_market(path: Path, factors: int, targets: int, every: str) -> pd.DataFrame:
+    """A market, 20 sectors, and targets with five factors each. Returns their true betas that are not 0."""
     rng = np.random.default_rng(0)
-    grid = pd.date_range("2025-03-01", "2025-05-01", freq="5min", tz="America/New_York", unit="ns")
-    grid = grid[grid.indexer_between_time("09:30", "16:00")]
-    grid = grid[grid.day_of_week < 5].asi8
-    sectors = rng.standard_normal((len(grid), 20))[:, np.arange(FACTORS) % 20]
+    sessions = Hours(ZONE, "XNYS").sessions(
+        pd.Timestamp("2025-03-01").date(), pd.Timestamp("2025-05-31").date()
+    )
+    step = pd.Timedelta(every).value
+    grid = np.concatenate(
+        [np.arange(opens + step, closes + 1, step) for opens, closes in zip(*sessions, strict=True)]
+    )
+    sectors = rng.standard_normal((len(grid), 20))[:, np.arange(factors) % 20]
     x = 0.6 * rng.standard_normal((len(grid), 1)) + 0.5 * sectors + 0.6 * rng.standard_normal(sectors.shape)
-    y = x[:, rng.integers(FACTORS, size=(MANY, 5))].mean(axis=2) + 0.5 * rng.standard_normal((len(x), MANY))
-    prices = 100 * np.exp(1e-3 * np.hstack([x, y]).cumsum(axis=0))
-    symbols = np.arange(prices.shape[1], dtype=np.int32)
-    return TickBatch(np.repeat(grid, len(symbols)), np.tile(symbols, len(grid)), prices.ravel())
+    held = np.array([rng.choice(factors, HELD, replace=False) for _ in range(targets)])
+    y = sum(x[:, each] for each in held.T) / HELD + 0.5 * rng.standard_normal((len(x), targets))
+    names = np.array([f"x{j}" for j in range(factors)] + [f"y{j}" for j in range(targets)])
+    times = pd.to_datetime(grid, utc=True).rename("time")
+    pd.DataFrame(100 * np.exp(1e-3 * np.hstack([x, y]).cumsum(axis=0)), times, names).to_parquet(path)
+    return pd.DataFrame({"target": names[factors:].repeat(HELD), "factor": names[held.ravel()]})
 
 
-def sampled(ticks: TickBatch) -> list[Step]:
-    wanted = settings(MANY)
-    sampler = Sampler(wanted.sampling, len(wanted.symbols))
-    timeline = Timeline(wanted.sampling, wanted.factors, wanted.targets)
-    return [
-        step for samples in [*sampler.push(ticks), *sampler.finish()] for step in timeline.update(samples)[0]
+class Watch(ts.Observer):
+    """Follows the memory and CPU time of this process and its workers, and kills one of them."""
+
+    periods_only = True
+
+    def __init__(self, victim: int) -> None:
+        self.peak, self.killed = 0, False
+        self._victim, self._cpu, self._over = psutil.Process(victim), {}, threading.Event()
+        self._me = psutil.Process()
+        self.marks = [self._look()]  # wall time, the client's CPU time and the workers', as each month ends
+        threading.Thread(target=self._follow, daemon=True).start()
+
+    def notify(self, event: object) -> None:
+        if isinstance(event, ts.PeriodReport):
+            self.marks.append(self._look())
+            print(
+                f"month {event.index + 1}: {np.diff(self.marks, axis=0)[-1].round()}, {self.peak / 1e9:.1f} GB",
+                flush=True,
+            )
+            if len(self.marks) == 2:
+                threading.Timer(_KILLED_AFTER * (self.marks[1][0] - self.marks[0][0]), self._kill).start()
+
+    def close(self, failed: bool) -> None:
+        self._over.set()
+
+    def _kill(self) -> None:
+        self._victim.kill()
+        self.killed = not self._over.is_set()
+
+    def _follow(self) -> None:
+        while not self._over.wait(0.25):
+            self._look()
+
+    def _look(self) -> tuple[float, float, float]:
+        memory = self._me.memory_info().rss
+        for child in self._me.children(recursive=True):
+            with suppress(psutil.Error):
+                memory += child.memory_info().rss
+                self._cpu[child.pid] = sum(child.cpu_times()[:2])
+        self.peak = max(self.peak, memory)
+        return time.perf_counter(), time.process_time(), sum(self._cpu.copy().values())
+
+
+def backfill(folder: Path, factors: int, targets: int, every: str, saves: bool) -> list[object]:
+    truth = write_market(folder / "prices.parquet", factors, targets, every)
+    with threads(WORKERS), connect("local", targets) as client:
+        watch = Watch(min(client.run(os.getpid).values()))
+        ts.replay(
+            folder / "prices.parquet", list(truth["target"].unique()), every=every, calendar="XNYS",
+            cluster=client, out=folder / "betas" / "{period}.parquet", held_only=True, risk=folder / "risk.parquet",
+            state=folder / "state" if saves else None, observers={"watch": watch},
+        )  # fmt: skip
+        seconds = time.perf_counter() - watch.marks[0][0]
+    betas, months = pd.read_parquet(folder / "betas"), np.diff(watch.marks, axis=0)
+    assert watch.killed and len(months) == 3 and betas["complete"].all()
+    assert not betas.duplicated(["period_start", "target", "factor"]).any()
+    assert pd.read_parquet(folder / "risk.parquet")["r2"].count() == 3 * targets
+    found = truth.merge(betas)["beta"]
+    written = sum(path.stat().st_size for path in (folder / "betas").iterdir())
+    costs = [seconds, months[:, 1:].sum(), watch.peak / 1e9, *months[-1], written / 1e6]
+    return [f"{targets:,}", *costs, len(found) / (3 * len(truth)), found.mean()]
+
+
+def main(
+    targets: tuple[int, ...] = (500, 5000), factors: int = 1000, every: str = "5min", state: bool = False
+) -> None:
+    header = [
+        "targets",
+        "seconds",
+        "CPU s",
+        "peak GB",
+        "third month, s",
+        "its client's CPU s",
+        "its workers' CPU s",
     ]
-
-
-def second_month(steps: list[Step], targets: int) -> tuple[float, int, PeriodReport]:
-    """CPU seconds, bytes of state that travel with a month, and its report. The first month warms up."""
-    width = FACTORS + targets
-    steps = [
-        Increments(s.start, s.end, s.values[:, :width]) if isinstance(s, Increments) else s for s in steps
-    ]
-    cut = 1 + next(i for i, step in enumerate(steps) if isinstance(step, PeriodEnd))
-    engine = LocalBackend(settings(targets))
-    list(engine.run(steps[:cut]))
-    started = time.process_time()
-    *_, (_, report) = engine.run(steps[cut:])
-    seconds = time.process_time() - started
-    assert isinstance(report, PeriodReport)
-    return seconds, len(pickle.dumps(engine.state()["stream"]["method"])), report
-
-
-def main() -> None:
-    ticks = bars()
-    sampled(ticks)
-    started = time.process_time()
-    steps = sampled(ticks)
-    sampling = (time.process_time() - started) / 2 / (FACTORS + MANY)
-    with threads(1):
-        (few, few_bytes, _), (many, many_bytes, report) = (
-            second_month(steps, count) for count in (FEW, MANY)
-        )
-    each, each_bytes = (many - few) / (MANY - FEW), (many_bytes - few_bytes) / (MANY - FEW)
-    started = time.process_time()
-    csv_bytes = sum(map(len, BETAS.as_csv(BETAS.rows(report, None)))) / MANY
-    writing = (time.process_time() - started) / MANY
-
-    months, target_months = MARKET_MONTHS, MARKET_TARGETS * MARKET_MONTHS
-    rows = [
-        ("sampling, a symbol", "CPU s", sampling, sampling * (MARKET_TARGETS + FACTORS) * months),
-        ("shared by a worker's targets", "CPU s", few - each, (few - each) * months),
-        ("a target", "CPU s", each, each * target_months),
-        ("writing a target's rows as CSV", "CPU s", writing, writing * target_months),
-        ("a target's rows as CSV", "MB", csv_bytes / 1e6, csv_bytes / 1e6 * target_months),
-        ("state sent each way, a worker", "MB", few_bytes / 1e6, few_bytes / 1e6 * months),
-        ("state sent each way, a target", "MB", each_bytes / 1e6, each_bytes / 1e6 * target_months),
-    ]
-    title = f"A month of {report.rows:,} five-minute increments of {FACTORS:,} factors"
-    print_table(title, ["cost", "unit", "a month", f"{MARKET_TARGETS:,} targets, {months} months"], rows)
+    header += ["MB written", "true factors held", f"their mean beta (true {1 / HELD})"]
+    rows = []
+    for count in targets:
+        with TemporaryDirectory() as folder:
+            rows.append(backfill(Path(folder), factors, count, every, state))
+    print_table(
+        f"Three months of {every} bars of {factors:,} factors on {WORKERS} workers, one killed", header, rows
+    )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--targets", type=int, nargs="+", default=[500, 5000])
+    parser.add_argument("--factors", type=int, default=1000)
+    parser.add_argument("--every", default="5min")
+    parser.add_argument("--state", action="store_true", help="keep a state, whose windows travel too")
+    main(**vars(parser.parse_args()))
