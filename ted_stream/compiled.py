@@ -4,16 +4,20 @@ The cache and a few options lean on private parts of numba. If those have change
 `njit` in each run. The public `cache=True` is no way out: it keeps a kernel whose callee has been edited.
 """
 
+import atexit
 import hashlib
 import inspect
+import os
+import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 import numpy as np
@@ -36,7 +40,9 @@ _FunctionCache = _private("caching", "FunctionCache")
 _IndexDataCacheFile = _private("caching", "IndexDataCacheFile")
 _NullCache = _private("caching", "NullCache") or object
 _KnownOptions = _private("cpu", "CPUTargetOptions")
+_runtime = _private("runtime", "rtsys")
 _OTHER_NUMBA = f"they cannot be kept with numba {numba.__version__}, so every run does this"
+_PATIENCE = 120.0  # seconds for which a helper is waited for
 
 
 def kernel(function: Function) -> Function:
@@ -77,6 +83,57 @@ def _cached(function: Function, **options: object) -> Function:
     return cast(Function, dispatcher)
 
 
+class Helper:
+    """A process that calls `function` of `module`, and so compiles the kernels of `packages` into the cache.
+
+    numba compiles on one thread. A helper that stands by starts once any kernel is found missing. The run then
+    waits for its kernels, and compiles whichever it did not deliver.
+    """
+
+    wanted: ClassVar[list["Helper"]] = []
+    cold = False  # a kernel was missing from a cache that works
+
+    def __init__(self, module: str, function: str, packages: tuple[str, ...]) -> None:
+        self._call, self._packages = f"from {module} import {function}; {function}()", packages
+        self._process: subprocess.Popen[bytes] | None = None
+        self._deadline = 0.0
+
+    def stand_by(self) -> None:
+        if self not in Helper.wanted:
+            Helper.wanted.append(self)
+        if Helper.cold:
+            Helper.start_all()
+
+    @classmethod
+    def start_all(cls) -> None:
+        cls.cold = True
+        for helper in cls.wanted:
+            if not helper._deadline:
+                helper._start()
+
+    def is_compiling(self, module: str) -> bool:
+        running = self._process is not None and self._process.poll() is None
+        return running and module.startswith(self._packages) and time.monotonic() < self._deadline
+
+    def _start(self) -> None:
+        self._deadline = time.monotonic() + _PATIENCE
+        if not Path(sys.executable or "").name.lower().startswith("python"):  # embedded or frozen
+            return
+        code = f"import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; {self._call}"
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        alone = os.environ | {"TED_STREAM_THREADS": "1"}  # so that it has no helpers of its own
+        with suppress(OSError):
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", code, *map(str, sys.path)], env=alone, **quiet
+            )
+            atexit.register(self._stop)
+
+    def _stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()  # numba renames each file into place, so none is left torn
+            self._process.wait()
+
+
 class _KernelCache(_NullCache):  # type: ignore[misc,valid-type]
     """numba's disk cache, made to notice changes in other files and never to stop a run."""
 
@@ -114,19 +171,31 @@ class _KernelCache(_NullCache):  # type: ignore[misc,valid-type]
         except Exception:
             self.announce(_OTHER_NUMBA)
             return None
-        try:
-            found = disk.load_overload(signature, *args, **kwargs)
-        except Exception:  # unpickling a damaged file can raise anything
-            found = None
-            with suppress(Exception):
-                disk.flush()
-        if found is None:
-            self.announce("later runs skip this")
+        if (found := _load(disk, signature, *args, **kwargs)) is None:
+            self.announce("this can take half a minute, and later runs skip it")
+            Helper.start_all()
+        awaited = found is None
+        while found is None and awaited:
+            if awaited := any(helper.is_compiling(self._function.__module__) for helper in Helper.wanted):
+                time.sleep(0.1)
+            found = _load(disk, signature, *args, **kwargs)
         return found
 
     def save_overload(self, signature: object, *args: object, **kwargs: object) -> None:
         with suppress(Exception):  # a full disk, or one of the faults that loading has announced
             self._open(signature).save_overload(signature, *args, **kwargs)
+
+
+def _load(disk: Any, signature: object, *args: object, **kwargs: object) -> object:
+    try:
+        if hasattr(disk, "_load_overload") and hasattr(_runtime, "initialize") and len(args) == 1:
+            _runtime.initialize(*args)  # `load_overload` would first import all that numba can compile
+            return disk._load_overload(signature, *args, **kwargs)
+        return disk.load_overload(signature, *args, **kwargs)
+    except Exception:  # unpickling a damaged file can raise anything
+        with suppress(Exception):
+            disk.flush()
+        return None
 
 
 def _fingerprint(root: Callable[..., object]) -> bytes:

@@ -100,3 +100,20 @@ def test_kernels_run_and_are_never_stale_when_private_parts_of_numba_change(tmp_
     assert install.run(before_import=later) == (20, 1)
     install.write("inner", inner.format(2))
     assert install.run(before_import=later) == (30, 1)
+
+
+def test_a_helper_compiles_beside_the_run_and_is_not_missed_if_it_fails(tmp_path):
+    install = Install(tmp_path)
+    jobs = "from toy.outer import outer\ndef works():\n    outer(1)\ndef fails():\n    raise SystemExit"
+    install.write("jobs", jobs)
+    for unit, job, loaded in ((1, "works", 1), (2, "fails", 0)):
+        install.write("units", f"UNIT = {unit}")
+        helper = f"from ted_stream.compiled import Helper; Helper('toy.jobs', '{job}', ('toy',)).stand_by()"
+        check = f"outer(1); assert len(outer.stats.cache_hits) == {loaded}"
+        assert install.run(check, helper) == (2 * unit, 1)
+
+
+def test_a_cached_kernel_loads_without_numba_s_compiler(tmp_path):
+    install = Install(tmp_path)
+    install.run()
+    assert install.run("outer(1); import sys; assert 'numba.np.linalg' not in sys.modules") == (20, 0)

@@ -1,5 +1,7 @@
 """The list of commands, and how their errors reach the user."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -18,9 +20,15 @@ from ted_stream.version import __version__
 
 # Each is a function, or a group of commands, of that name in the module of that name.
 COMMANDS = ("demo", "replay", "live", "serve", "rewind", "inspect", "evaluate", "study")
+_OBJECTS_BEFORE_COLLECTING = (
+    50_000  # at Python's 700, searching the imports for garbage is a tenth of a small run
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+        atexit.register(gc.freeze)  # or else all that was imported is searched for garbage once more
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, removing drafts

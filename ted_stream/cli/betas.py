@@ -10,6 +10,7 @@ import numpy as np
 from ted_stream.cli.book import book_lines
 from ted_stream.cli.terminal import inform, printable, show, warn
 from ted_stream.errors import InputError
+from ted_stream.estimator.ahead import expect_kernels
 from ted_stream.options import Given
 from ted_stream.outputs.exposures import Z95, Exposures, by_share, held_by
 from ted_stream.pipeline.events import Event, PeriodReport, is_repeat
@@ -52,6 +53,8 @@ class BetaPrinter(Observer):
 
     def attach(self, monitor: "Monitor") -> None:
         self._monitor = monitor
+        if monitor.backend.stream is not None and len(monitor.settings.targets) <= _TARGETS_IN_FULL:
+            expect_kernels("current")
         if self._mapping is not None:
             from ted_stream.outputs.dashboard.groups import Groups
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ted_stream.arrays import State
 from ted_stream.errors import unknown_name
+from ted_stream.estimator.ahead import expect_kernels
 from ted_stream.estimator.method import Method
 
 SMALLEST_WINDOW = 4  # fewer rows leave no residual from which to tell how sure a beta is
@@ -33,6 +34,8 @@ def build_method(name: str, n_factors: int, n_targets: int, solver: str, options
         if option not in known:
             raise unknown_name(f"option of the {name} method", option, known)
     method: Method = _method_class(name)(n_factors, n_targets, solver=solver, **options)
+    if name == "pooled":
+        expect_kernels("windows")
     return method
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ted_stream.arrays import State
 from ted_stream.errors import InputError
+from ted_stream.estimator.ahead import expect_kernels
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.estimator.stream import Stream
 from ted_stream.market.increments import Notice
@@ -147,6 +148,8 @@ class Monitor:
         self.backend.wants_held |= getattr(observer, "_reads_held", False)
         if self.backend.stream is None and not (observer.periods_only or observer._reads_held):
             raise InputError(f"--cluster gives only periods and --series, so it cannot be used with {name}")
+        if self.backend.stream is not None and self.backend.wants_held:
+            expect_kernels("current")
         self._observers[name] = observer
         observer.attach(self)
         if saved := self._saved.pop(name, None):

@@ -7,7 +7,6 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.fft import dst
 
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.leadlag.spans import Spans
@@ -30,7 +29,7 @@ class Waves:
 
     def of(self, rows: Floats) -> Floats:
         """The waves' amplitudes (m, k) in `rows` (m, k)."""
-        return np.hstack([dst(rows[:, each], 1, norm="ortho") for each in self.stretches])
+        return np.hstack([_sine_transform(rows[:, each]) for each in self.stretches])
 
     def slowest(self, too_fast: Bools) -> Bools:
         """The waves (m, k) that are slower than any marked in `too_fast` (m, k), and at least a few."""
@@ -42,7 +41,7 @@ class Waves:
     def rows(self, amplitudes: Floats, band: Bools) -> Floats:
         """The waves in `band` (k,), which are the slowest, as that many evenly spaced rows of the same variance."""
         kept = [amplitudes[:, each][:, band[each]] for each in self.stretches if band[each].any()]
-        return np.hstack([dst(each, 1, norm="ortho") for each in kept])
+        return np.hstack([_sine_transform(each) for each in kept])
 
     def share(self, marked: Bools, band: Bools) -> Floats:
         """For each of those rows, the share of the rows that it stands for that are `marked` (m, k)."""
@@ -62,9 +61,15 @@ class Waves:
         )
 
 
+def _sine_transform(rows: Floats) -> Floats:
+    from scipy.fft import dst  # slow to import, and synchronous prices never need it
+
+    return np.asarray(dst(rows, 1, norm="ortho"))
+
+
 @lru_cache(4)
 def _integrals(n: int) -> Floats:
-    return np.cumsum(np.vstack([np.zeros(n), dst(np.eye(n), 1, norm="ortho")]), axis=0)
+    return np.cumsum(np.vstack([np.zeros(n), _sine_transform(np.eye(n))]), axis=0)
 
 
 def lost_to_delay(frequency: Floats, delay: Floats | float) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ted_stream.arrays import State
 from ted_stream.errors import Warn, log_warning, unknown_name
+from ted_stream.estimator.ahead import expect_kernels
 from ted_stream.estimator.events import WindowClosed
 from ted_stream.market.increments import Staleness
 from ted_stream.outputs.alerts.alert import KINDS, Alert
@@ -122,6 +123,7 @@ class Alerts(Observer):
         return {} if self._detector is None else self._detector.bounds
 
     def attach(self, monitor: Monitor) -> None:
+        expect_kernels("current")
         self._monitor, sampling = monitor, monitor.settings.sampling
         self._detector = Detector(monitor.stream, zone=sampling.hours.zone, **self._rules)
         self._stale = StaleSymbols(sampling)
