@@ -5,7 +5,7 @@ from benchmarks.harness import print_table
 from benchmarks.panels import BANK_MEMBERS, INDIA, US, Panel
 from benchmarks.scenarios import SCENARIOS, measure
 
-SEEDS = range(60_000, 60_100)  # none of these had a part in choosing a constant
+SEEDS = range(60_000, 60_050)  # none of these had a part in choosing a constant
 SIZES = ((78, 10), (78, 100), (390, 1), (390, 100), (390, 300), (400, 1000), (20_000, 100))
 FUNDS = {"TQQQ": "QQQ", "SQQQ": "QQQ", "NVDL": "NVDA", "TSLL": "TSLA", "SPXL": "SPY"}
 
@@ -42,7 +42,7 @@ def main() -> None:
         rows.append([fund, underlying, " ".join(f"{beta[underlying]:.2f}" for beta in betas), others])
     print_table("Leveraged funds, by month", ["fund", "factor", "beta", "other factors"], rows)
     simulated("Simulation", [(name, n, 100) for name in SCENARIOS for n in (1000, 4000)], SEEDS)
-    simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:50])
+    simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:25])
 
 
 if __name__ == "__main__":

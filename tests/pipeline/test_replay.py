@@ -118,7 +118,7 @@ def test_an_input_is_never_written_over(prices, tmp_path, link):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"targets": "y"}, "did you mean 'Y'"),
+        ({"targets": "Yy"}, "did you mean 'Y'"),
         ({"targets": []}, "at least one target"),
         ({"factors": ["A", "Y"]}, "both a target and a factor"),
         ({"exclude": "A,B,C,D"}, "no symbol is left"),
