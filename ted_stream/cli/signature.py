@@ -6,8 +6,8 @@ from pathlib import Path
 from ted_stream.cli.betas import aligned
 from ted_stream.errors import InputError, import_extra
 from ted_stream.market.durations import SECOND, format_duration
-from ted_stream.pipeline.signature import Beta, Signature
 from ted_stream.storage.files import atomic
+from ted_stream.study.signature import Beta, Signature
 
 _WIDTH = 24  # characters in the plot
 _FORMATS = ("png", "svg", "pdf")

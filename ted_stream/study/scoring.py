@@ -47,7 +47,10 @@ def streamed(
         stream.resize(period.expected, period.window)
         stream.update(period.x, period.y)
         stream.end_period()
-        results = {beta: lambda target: stream.estimate(target).beta, hedge: stream.hedge}
+        results: dict[str | None, Callable[[Any], Any]] = {
+            beta: lambda target: stream.estimate(target).beta,
+            hedge: stream.hedge,
+        }
         return {name: np.array([get(each) for each in targets]) for name, get in results.items() if name}
 
     return enter

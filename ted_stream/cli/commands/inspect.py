@@ -65,10 +65,10 @@ def inspect(
     from ted_stream.cli.signature import check_figure, draw_signatures, signature_lines
     from ted_stream.market.hours import find_calendar
     from ted_stream.pipeline.settings import Settings, mentioned
-    from ted_stream.pipeline.signature import signature
     from ted_stream.sources.files import open_ticks
     from ted_stream.sources.files.alignment import out_of_step
     from ted_stream.sources.files.survey import survey
+    from ted_stream.study.signature import signature
 
     if (figure or factors) and not targets:
         raise InputError(f"{'--figure' if figure else '--factors'} needs a --target")
