@@ -156,3 +156,10 @@ def test_a_saved_stream_opens_and_carries_on(method):
     assert_near_truth([closed.estimates[target].debiased for target in TARGETS], method, [2])
     if method == "paper":
         assert_same(scenarios.readings(stream), expected["carried on"], 1e-9)
+
+
+def test_the_open_period_has_a_beta_at_once_and_says_what_it_rests_on():
+    stream = ts.Stream.load(KEPT / "stream_pooled.zip")
+    estimates = [stream.estimate(target) for target in TARGETS]
+    assert_near_truth([estimate.beta for estimate in estimates], "pooled", [2])
+    assert all("format 1" in estimate.warnings[-1] for estimate in estimates)

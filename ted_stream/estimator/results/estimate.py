@@ -25,6 +25,7 @@ from ted_stream.estimator.results.plot import plot_estimate
 from ted_stream.estimator.results.summary import Summary, containment_warning, headline
 from ted_stream.estimator.results.total import Total, t_quantile
 from ted_stream.estimator.results.window import WindowClosed
+from ted_stream.storage.rows_of_format_1 import REBUILT
 from ted_stream.threads import single_threaded_blas
 
 if TYPE_CHECKING:
@@ -167,6 +168,11 @@ class Estimate:
             found.append(
                 f"the prices behind {self.target} are so old beside a window that its betas may be too small and "
                 "their errors too narrow; choose a longer --period or --window"
+            )
+        if any(REBUILT in window.counts for window in self._windows):
+            found.append(
+                f"part of {self.target}'s period comes from a state of format 1, which kept no rows, so its beta, "
+                "market beta and R² lean towards the period before; debiased is not affected"
             )
         return tuple(found)
 

@@ -5,21 +5,13 @@ import math
 import numpy as np
 
 from ted_stream.outputs.tables.table import Labels, Rows, Table
+from ted_stream.pipeline.discontinuities import FIGURES
 from ted_stream.pipeline.events import Event, PeriodReport
 from ted_stream.pipeline.monitor import Monitor
 
 # Fields of a PeriodReport, each (targets,).
 _VOLATILITIES = ("volatility", "specific_vol")
-_FIGURES = (
-    "r2",
-    *_VOLATILITIES,
-    "jump_share",
-    "overnight_share",
-    "jump_ratio",
-    "jump_ratio_stderr",
-    "overnight_ratio",
-    "overnight_ratio_stderr",
-)
+_FIGURES = ("r2", *_VOLATILITIES, *FIGURES)
 
 
 def _rows(report: Event, monitor: Monitor) -> Rows | None:
