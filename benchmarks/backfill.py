@@ -75,7 +75,7 @@ class Watch(ts.Observer):
         self.killed = not self._over.is_set()
 
     def _follow(self) -> None:
-        while not self._over.wait(0.25):
+        while not self._over.wait(0.5):
             self._look()
 
     def _look(self) -> tuple[float, float, float]:

@@ -5,6 +5,7 @@ can therefore run a lost worker's task anywhere, and a checkpoint needs nothing 
 """
 
 import logging
+import math
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from ted_stream.version import __version__
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
 _MOST_BYTES_WAITING = 256 << 20
+_MOST_BETAS = 1_000_000  # targets times factors in a group, for which a worker needs about 2 GB
 
 _Told = tuple[int, Any, Floats]  # when it became known, a period or a window, and what was held at a window
 
@@ -104,7 +106,7 @@ class ClusterBackend:
         self._waiting: list[Step] = []
         self._held = np.empty((0, 0))
         if state is None or "backfill" not in state:
-            state = {"backfill": _new_groups(max(len(client.nthreads()), 1), len(settings.targets), state)}
+            state = {"backfill": _new_groups(max(len(client.nthreads()), 1), settings, state)}
         expect_keys(state["backfill"], "the backfill", "edges", "groups", "counts", "window")
         self._state: State = dict(state["backfill"])
 
@@ -177,15 +179,21 @@ class ClusterBackend:
                 for (first, last), saved in zip(pairwise(edges), self._state["groups"], strict=True)
             ]
             tasks = [self._client.submit(job.run, shared, pure=False) for job in jobs]
-        done = _gather(self._client, tasks)
-        self._state |= {"groups": [each.state for each in done], "window": done[0].window}
-        self._waiting = []
-        return [each.told for each in done]
+        # One at a time, each in the place of the old: a whole market's states are gigabytes.
+        del jobs
+        groups, told = list(self._state["groups"]), []
+        self._state["groups"], self._waiting = groups, []
+        for place in range(len(groups)):
+            done = _gather(tasks.pop(0))
+            groups[place], self._state["window"] = done.state, done.window
+            told.append(done.told)
+        return told
 
 
-def _new_groups(workers: int, targets: int, alone: State | None) -> State:
-    """A group for each worker, which carries on from the state of a run without a cluster, if there is one."""
-    count = min(workers, targets)
+def _new_groups(workers: int, settings: Settings, alone: State | None) -> State:
+    """As many groups for each worker. They carry on from the state of a run without a cluster, if any."""
+    targets = len(settings.targets)
+    count = min(workers * math.ceil(targets * len(settings.factors) / (workers * _MOST_BETAS)), targets)
     edges = [targets * group // count for group in range(count + 1)]
     if alone is None:
         return {"edges": edges, "groups": [None] * count, "counts": {}, "window": 0}
@@ -252,14 +260,14 @@ def _outline(steps: list[Step], factors: int, first: int, last: int) -> list[Ste
     return [outlined(step) if isinstance(step, Increments) else step for step in steps]
 
 
-def _gather(client: Any, tasks: list[Any]) -> list[_Result]:
+def _gather(task: Any) -> _Result:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
 
     advice = "With --state, the same command carries on from here"
     try:
-        return list(client.gather(tasks))
+        return cast(_Result, task.result())
     except KilledWorker:
         raise InputError(
             f"one task brought down several Dask workers, which may lack memory. {advice}"

@@ -7,6 +7,7 @@ from pipeline_support import Recorder, panel, sessions
 
 import ted_stream as ts
 from ted_stream.pipeline import cluster as backfill
+from ted_stream.storage.archive import read_state
 
 distributed = pytest.importorskip("distributed")
 
@@ -71,6 +72,14 @@ def test_a_stopped_backfill_resumes_from_its_checkpoint(alone, tmp_path, monkeyp
             ts.replay(PRICES, observers={"alerts": Recorder()}, **choices)
     assert resumed["period_start"].min().day == 10
     assert (tmp_path / "b.csv").read_bytes() == (tmp_path / "alone.csv").read_bytes()
+
+
+def test_a_group_too_large_for_a_worker_is_split(alone, tmp_path, monkeypatch):
+    monkeypatch.setattr(backfill, "_MOST_BETAS", 2)
+    with threaded_client() as client:
+        got = ts.replay(PRICES, cluster=client, state=tmp_path, **CHOICES)
+    assert read_state(tmp_path / "checkpoint.zip")["backfill"]["edges"] == [0, 1, 2, 3]
+    pd.testing.assert_frame_equal(got, alone, check_exact=True)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
