@@ -6,11 +6,10 @@ from ted_stream.compiled import Helper
 from ted_stream.threads import get_threads
 
 # A run compiles the sampler, the lead-lag correction and the solver itself, and comes to these after them.
+_PARTS = {"windows": ("pooled", "refit", "algebra.nonnegative"), "current": ("current",)}
 _HELPERS = {
-    "windows": Helper(
-        "ted_stream.api.warm_up", "windows", ("ted_stream.estimator.pooled", "ted_stream.estimator.refit")
-    ),
-    "current": Helper("ted_stream.api.warm_up", "current", ("ted_stream.estimator.current",)),
+    part: Helper("ted_stream.api.warm_up", part, tuple(f"ted_stream.estimator.{name}" for name in names))
+    for part, names in _PARTS.items()
 }
 
 

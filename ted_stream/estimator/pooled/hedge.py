@@ -1,11 +1,11 @@
 """The hedge: a blend of sparse, dense, quick and slow fits, weighted by how they did on windows not yet seen."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel
 from ted_stream.estimator.algebra.linear import dot, each_times, ridge_solve
+from ted_stream.estimator.algebra.nonnegative import least_nonnegative
 from ted_stream.estimator.pooled.moments import LONG, MAIN, SHORT, Moments
 from ted_stream.estimator.pooled.pilot import LEVELS
 from ted_stream.estimator.pooled.raw_lasso import RawLasso
@@ -137,7 +137,7 @@ def _score(errors: Floats, y: Floats, products: Floats) -> int:
 def _weights(errors: Floats, rows: Floats) -> Floats:
     """Weights (T, m) >= 0 summing to 1 that minimise w' errors w, for errors (T, m, m), and a pull to equality.
 
-    Up to their sum they minimise v' loss v / 2 - sum(v), which is a problem of nonnegative least squares.
+    Up to their sum they minimise v' loss v / 2 - sum(v) over v >= 0.
     """
     m, own = errors.shape[1], np.einsum("taa->ta", errors)
     weights, known = np.full(own.shape, 1 / m), own.min(axis=1) > 0
@@ -147,10 +147,7 @@ def _weights(errors: Floats, rows: Floats) -> Floats:
         pull = np.maximum((PRIOR_ROWS * own.min(axis=1) / rows[known])[:, None], 1e-12 * own)
         inverse = 1 / np.sqrt(own + pull)
         loss[:, range(m), range(m)] += pull
-        roots = np.linalg.cholesky(loss * (inverse[:, :, None] * inverse[:, None]))
-        wanted = np.linalg.solve(roots, (inverse / inverse.max(axis=1, keepdims=True))[:, :, None])[:, :, 0]
-        found = inverse * [
-            nnls(root.T, aim, maxiter=50 * m)[0] for root, aim in zip(roots, wanted, strict=True)
-        ]
+        scaled = loss * (inverse[:, :, None] * inverse[:, None])
+        found = inverse * least_nonnegative(scaled, inverse / inverse.max(axis=1, keepdims=True))
         weights[known] = found / found.sum(axis=1, keepdims=True)
     return weights
