@@ -5,6 +5,7 @@ registers throughout. numba's own loops keep their sums in memory, at a third of
 written in LLVM's terms.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,15 @@ from numba.extending import intrinsic, overload
 from ted_stream.arrays import Floats
 from ted_stream.compiled import kernel
 
-# A tile fills twelve registers.
-HEIGHT, WIDTH = 6, 16 if binding.get_host_cpu_features().get("avx512f") else 8
+
+def _register_lanes() -> int:
+    with suppress(RuntimeError):  # LLVM cannot tell on every platform
+        if binding.get_host_cpu_features().get("avx512f"):
+            return 8
+    return 4
+
+
+HEIGHT, WIDTH = 6, 2 * _register_lanes()  # a tile fills twelve registers
 # From this many rows on, it pays to copy a tile's columns of the right matrix together.
 PACKED_FROM = 64
 
