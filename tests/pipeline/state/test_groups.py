@@ -1,6 +1,7 @@
 """A state moves between a cluster and one process, and nothing shows it."""
 
 import asyncio
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ from pipeline.test_cluster import threaded_client
 from pipeline_support import NEW_YORK, sessions
 
 import ted_stream as ts
+from ted_stream.pipeline.state.checkpoints import Checkpoints
 from ted_stream.pipeline.state.groups import ESTIMATING, joined, split, without_groups
+from ted_stream.pipeline.state.rewind import rewind
 from ted_stream.storage.archive import read_state
 
 FACTORS, TARGETS = [f"F{n}" for n in range(6)], ["T0", "T1", "T2"]
@@ -94,3 +97,12 @@ def test_a_live_run_takes_over_with_the_windows_of_the_period_before(client, tmp
         choices = {"every": "5min", "period": "day", "window": 10, "tz": NEW_YORK, "state": folder / "state"}
         asyncio.run(ts.live(ticks, TARGETS, factors=FACTORS, **choices | files))
     assert_same_tables(tmp_path / "spread", tmp_path / "alone")
+
+
+def test_a_backfill_is_rewound_as_a_replay_is(client, tmp_path):
+    for name, cluster in (("alone", None), ("spread", client)):
+        for stop in STOPS:  # so that both checkpoints are too late
+            replay(tmp_path / name, stop, cluster=cluster)
+        with closing(Checkpoints(tmp_path / name / "state")) as checkpoints:
+            assert rewind(checkpoints, TIMES[50].value, print) == (TIMES[50].value, False)
+    np.testing.assert_equal(estimating(tmp_path / "spread"), estimating(tmp_path / "alone"))
