@@ -61,9 +61,8 @@ class Hedge:
         """Rebuild the candidates and blend them. `pilot` and `path` are standardised, `local` is not."""
         inverse, candidates, new = moments.inverse_scale, self._candidates, np.isnan(self.held[:, 0])
         rates = np.where(new[:, None], 1.0, TRACKING_RATES) * fitted[:, None]
-        step = local[:, None] - self._drift
-        step *= rates[:, :, None]
-        self._drift += step
+        for drift, rate in zip(self._drift.transpose(1, 0, 2), rates.T, strict=True):
+            drift += rate[:, None] * (local - drift)
         np.multiply(pilot, inverse, out=candidates[:, 0])
         np.multiply(path, inverse, out=candidates[:, 1:_FIRST_RIDGE])
         # A target that comes late holds its Dantzig fit in each ridge's place until that one's turn.

@@ -122,6 +122,7 @@ class PooledMethod:
         warming_up = self._warming_up(pooled_rows) & fits.fitted
         cold = (pooled_rows < COLD_ROWS * math.log(x.shape[1])) & fits.fitted & ~warming_up
         variance[warming_up] = np.inf
+        del main, columns  # large, and the steps that follow need the most memory
         self._hedge.score(rows, fits.fitted)
         realigned = _realigned(corrected, rows, fits, self._pilot)
         self._learn(rows, fits, gone, counts)

@@ -117,6 +117,7 @@ class Moments:
         self.cross += explained + left
         self.square += (local * (explained + 2 * left)).sum(axis=1) + (residual**2).sum(axis=1)
         self.missed += len(x) * ~fitted
+        del self._added
 
     def forget(self, factor: int, exposure: Floats) -> None:
         """Take a factor out of the sums, and `exposure` (T,) times it out of y. The others carry the rest."""
