@@ -13,7 +13,7 @@ from ted_stream.estimator.refit.forward import select_forward
 from ted_stream.estimator.refit.simple import fit_each_alone
 from ted_stream.estimator.refit.span import Span
 
-RISK = 0.02  # the chance that an unrelated factor gets a free beta
+RISK = 0.005  # the chance that an unrelated factor gets a free beta, on top of that of its being significant
 ROWS_PER_FACTOR, MOST_FREE = 4, 60
 # A stand-in must add this share of the variance that the factors explain; and the larger one to a long list.
 SMALLEST_GAIN, LONG_LIST, GAIN_IN_A_LONG_LIST = 0.004, 14, 0.02
