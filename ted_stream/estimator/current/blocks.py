@@ -101,7 +101,7 @@ def _bursts(residual: Floats, noise: Floats, edges: Ints, parts: Ints, length: F
     squares = np.bincount(
         np.repeat(np.arange(len(rows)), rows), residual**2 / np.repeat(noise, np.diff(edges)), len(rows)
     )
-    return np.maximum((squares + WINDOW_ROWS) / (rows + WINDOW_ROWS), 1.0)
+    return np.asarray(np.maximum((squares + WINDOW_ROWS) / (rows + WINDOW_ROWS), 1.0))
 
 
 def _excess_scatter(gram: Floats, cross: Floats, parts: Ints) -> float:

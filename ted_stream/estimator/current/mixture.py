@@ -137,4 +137,4 @@ def _with_one_step(
     for i in range(m):
         square[i] += plain[i] * (plain[i] + 2 * mean[i])
         mean[i] += plain[i]
-    return likelihood + highest + np.log(total)
+    return float(likelihood + highest + np.log(total))
