@@ -98,6 +98,8 @@ _POOLED: Table = {
     "lead_lag.factor_lags.*": "",
     "lead_lag.target_lags.together": "t",
     "lead_lag.target_lags.apart": "t--",
+    "lead_lag.labels.factors": "",
+    "lead_lag.labels.targets": "t-",
     "pilot": "tf",
     "residuals.*": "t",
 }

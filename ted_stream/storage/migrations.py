@@ -211,6 +211,7 @@ def _add_lead_lag(stream: State) -> None:
             "opened": np.full(shape[1], np.nan),
             "factor_lags": {"together": np.zeros(1), "apart": np.zeros((1, 4, 9))},
             "target_lags": {"together": np.zeros(targets), "apart": np.zeros((targets, 4, 9))},
+            "labels": {"factors": np.zeros(2), "targets": np.zeros((targets, 2))},
         }
 
 

@@ -103,3 +103,69 @@ def test_a_lone_factor_that_shares_its_stamps_with_the_target_gives_the_exact_be
     factor = trades({"A": 8}, 30_000)
     pair = pd.concat([factor, factor.assign(symbol="Y", price=factor.price**1.5)])
     assert run(pair.sort_values("time", kind="stable"))[0].debiased[0] == pytest.approx(1.5, abs=0.01)
+
+
+def stamped(factors, waits, jitter, targets=("Y",)):
+    """Prices of one moment, `waits` intervals apart, whose stamps are off by up to `jitter`. Each beta is 1.5 on X0."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((len(waits), factors)) + 2 * rng.standard_normal((len(waits), 1))
+    moves = np.c_[x, 1.5 * x[:, :1] + 0.5 * rng.standard_normal((len(waits), len(targets)))]
+    prices = 100 * np.exp((moves * np.sqrt(waits)[:, None] / 3000).cumsum(axis=0))
+    time = 1741046400 + 15 * (waits.cumsum()[:, None] + jitter * rng.random(moves.shape))
+    symbol = np.tile([*(f"X{j}" for j in range(factors)), *targets], len(waits))
+    columns = {
+        "time": pd.to_datetime(time.ravel() * 1e9, utc=True),
+        "symbol": symbol,
+        "price": prices.ravel(),
+    }
+    return pd.DataFrame(columns).sort_values("time", kind="stable")
+
+
+def on_and_off(table, targets=("Y",)):
+    for lead_lag in ("auto", "off"):
+        follower = Follower()
+        ts.replay(
+            table, list(targets), every="15s", period=2000, lead_lag=lead_lag, observers={"f": follower}
+        )
+        yield follower.stream.estimate("Y")
+
+
+@pytest.mark.parametrize(
+    ("factors", "targets", "jitter"), [(1, "Y", 0), (1, "YZ", 0.004), (2, "YZ", 0), (5, "Y", 0.004)]
+)
+def test_symbols_that_share_their_stamps_are_synchronous(factors, targets, jitter):
+    waits = np.random.default_rng(1).exponential(0.25, 5000)
+    on, off = on_and_off(stamped(factors, waits, jitter, targets), targets)
+    assert on.debiased["X0"] == pytest.approx(1.5, abs=0.03)
+    assert on.specific_vol == pytest.approx(off.specific_vol, rel=0.1)
+    assert factors == 1 or on.stderr["X0"] < 1.05 * off.stderr["X0"]
+
+
+def test_a_target_may_share_its_stamps_with_one_factor_of_several():
+    table = trades({"A": 8, "B": 8}, 30_000)
+    twin = table[table.symbol == "A"]
+    table = pd.concat([table, twin.assign(symbol="Y", price=twin.price**1.5)]).sort_values(
+        "time", kind="stable"
+    )
+    assert run(table)[0].debiased.to_numpy() == pytest.approx([1.5, 0], abs=0.03)
+
+
+@pytest.mark.parametrize(("factors", "jitter"), [(1, -0.17), (1, 0.17), (20, -0.17)])
+def test_stamps_that_are_not_the_time_of_their_prices_are_seen_through(factors, jitter):
+    on, off = on_and_off(stamped(factors, np.ones(1500), jitter))
+    assert on.debiased["X0"] == pytest.approx(off.debiased["X0"], abs=0.015)
+    assert on.stderr["X0"] < 1.2 * off.stderr["X0"]
+
+
+def test_snapshots_of_different_moments_are_still_corrected():
+    table = trades({"A": 1, "Y": 1}, 30_000, bounce=0)
+    on, off = on_and_off(table[table.time.dt.second % 15 == np.where(table.symbol == "A", 14, 9)])
+    assert off.debiased["A"] < 0.8 and on.debiased["A"] == pytest.approx(1, abs=0.06)
+
+
+def test_a_window_in_which_the_target_never_moves_counts_as_without_the_correction():
+    table = trades({"A": 5, "Y": 20}, 30_000)
+    halted = (table.symbol == "Y") & table.time.dt.hour.isin([3, 4])
+    table.loc[halted, "price"] = table.price[halted].iloc[0]
+    on, off = on_and_off(table)
+    assert on.increments.equals(off.increments) and on.increments["A"] < 1700

@@ -28,8 +28,7 @@ class Factors:
     lost: Floats | None  # (p, k) the share of each wave's covariance that is lost; None if synchronous
     band: Bools  # (k,) the waves that are kept
     reach: float  # in rows
-    spread: bool = False  # whether the ticks' ages were used
-    lone: Spans | None = None  # those of the only factor, if it is spread
+    spans: Spans | None = None  # if the ticks' ages were used
 
     def thinned(self, waves: Waves) -> Floats:
         """The band as rows (n, p) of the variance of one increment, NaN where absent."""
@@ -63,16 +62,7 @@ def _from_spans(spans: Spans, seen: Bools, waves: Waves) -> Factors:
     passed = np.clip(shares[seen].mean(axis=0), 0.05, 1.0)
     lost = 1 - np.where(seen[:, None], shares, passed)
     band = waves.slowest((lost[seen] > MOST_LOST).mean(axis=0, keepdims=True) > 1 - MOST_FACTORS)[0]
-    return Factors(
-        rows,
-        spans.absent,
-        passed,
-        lost,
-        band,
-        _of_most(spans.reach[seen]),
-        True,
-        spans if len(rows) == 1 else None,
-    )
+    return Factors(rows, spans.absent, passed, lost, band, _of_most(spans.reach[seen]), spans)
 
 
 def _still_apart(rows: Floats, still: Floats) -> bool:
@@ -87,10 +77,14 @@ def _shared_delay(rows: Floats, waves: Waves, lags: Lags) -> float:
     market = each.sum(axis=0, keepdims=True)
     if len(rows) > 1 and market.any():
         apart = lagged_products(market, market, waves.stretches)
-        apart[:, :2] -= lagged_products(each, each, waves.stretches)[:, :2].sum(axis=0)
+        own = lagged_products(each, each, waves.stretches)[:, :2].sum(axis=0)
+        apart[:, :2] -= own
         size = float((market**2).mean())
+        # A market that trends shows in each factor's own lags too, and waits do not.
+        trend = own[0] * max(1 / float((each**2).mean(axis=1).sum()) - 1 / size, 0.0)
         # Each pair of rows is met twice, which doubles the variance.
-        lags.add(np.array([market.shape[1]], float), apart / np.array([size, size, size**2 / 2])[:, None])
+        apart /= np.array([size, size, size**2 / 2])[:, None]
+        lags.add(np.array([market.shape[1]], float), apart, -trend)
     return float(lags.delay()[0])
 
 

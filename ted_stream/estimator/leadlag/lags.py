@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ted_stream.arrays import Floats, State
+from ted_stream.arrays import Bools, Floats, State
 from ted_stream.compiled import kernel
 from ted_stream.storage.keys import expect_keys
 
 BANDS = 9  # of lags: 1, 2, 3 to 4, 5 to 8 and so on, either way
 DECAY = 0.99
-# A band counts if it is this many standard errors above zero, and this share of the whole covariance.
+# A band counts if it is this many standard errors above zero, and likely over this share of the whole covariance.
 # Under that share the bias is less than what its correction adds to the error.
-SURE, MATERIAL = 3.5, 0.04
-# The band next beyond one that counts is expected, so it needs less evidence.
+SURE, MATERIAL = 4.0, 0.04
+# What is expected needs less evidence: the band next beyond one that counts, and the lag of a price with many zeros.
 LIKELY = 2.0
 CLIP = 4.0  # root mean squares: one jump is no evidence
 SHORTEST_DELAY = 0.3  # rows; any shorter one loses covariance in the same pattern
-# Zeros may come from the size of a tick, so without lags they are believed only beyond this share.
+# Zeros may come from the size of a tick, so without sure lags they are believed only beyond this share.
 MANY_ZEROS = 1 / 3
 REACH = 4  # delays; one wait in fifty is longer
 # _ECHO holds the signal's products with itself, in the measure in which they were taken out of the series.
@@ -25,7 +25,8 @@ _SUM, _MOMENT, _VARIANCE, _ECHO = range(4)
 class Lags:
     """Decaying sums of the products of m series, each with its own signal, by the lag between them."""
 
-    def __init__(self, series: int) -> None:
+    def __init__(self, series: int, material: float = MATERIAL) -> None:
+        self._material = material
         self.together = np.zeros(series)
         self.apart = np.zeros((series, 4, BANDS))
 
@@ -39,13 +40,12 @@ class Lags:
     def delay(self) -> Floats:
         """The length (m,) in rows of the waits that would give these lags; zero where none shows."""
         sums, moments = self.apart[:, _SUM], self.apart[:, _MOMENT]
-        # Bounce in the signal leaves lags in a residual too, though nothing follows anything.
-        evidence = sums + np.minimum(self.apart[:, _ECHO], 0.0)
-        score = evidence / np.sqrt(np.maximum(self.apart[:, _VARIANCE], 1e-300))
+        evidence, error = self._evidence()
+        score = evidence / error
         if not (score > SURE).any():
             return np.zeros(len(sums))
         whole = np.abs(self.together[:, None] + np.cumsum(sums, axis=1))
-        counts = (score > SURE) & (evidence > MATERIAL * whole)
+        counts = (score > SURE) & (evidence - LIKELY * error > self._material * whole)
         reached = np.logical_or.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
         for band in range(1, BANDS):
             reached[:, band] |= reached[:, band - 1] & (score[:, band] > LIKELY)
@@ -55,6 +55,20 @@ class Lags:
         mean = np.maximum((moments * found).sum(axis=1) / np.where(total > 0, total, 1.0), 1.0)
         mean = np.minimum(mean, 2.0 ** np.maximum(reached.sum(axis=1) - 1, 0))
         return np.where(total > 0, np.maximum(np.sqrt(mean * (mean - 1)), SHORTEST_DELAY), 0.0)
+
+    def bear_out(self, still: Floats) -> Bools:
+        """Whether this share (m,) of zeros comes of waits, which pass as much of the covariance to the next row.
+
+        Zeros that come from the size of a tick pass on nothing.
+        """
+        evidence, error = (each[:, 0] for each in self._evidence())
+        return np.asarray((evidence > LIKELY * error) & (evidence > still * self.together / 2))
+
+    def _evidence(self) -> tuple[Floats, Floats]:
+        """The lagged products (m, BANDS) and their standard errors."""
+        # Bounce in the signal leaves lags in a residual too, though nothing follows anything.
+        evidence = self.apart[:, _SUM] + np.minimum(self.apart[:, _ECHO], 0.0)
+        return evidence, np.sqrt(np.maximum(self.apart[:, _VARIANCE], 1e-300))
 
     def state(self) -> State:
         return {"together": self.together, "apart": self.apart}

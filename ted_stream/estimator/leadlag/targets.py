@@ -7,6 +7,7 @@ import numpy as np
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.leadlag.factors import Factors
 from ted_stream.estimator.leadlag.lags import MANY_ZEROS, Lags, delay_of_zeros, lagged_products, standardised
+from ted_stream.estimator.leadlag.pairs import Pairs
 from ted_stream.estimator.leadlag.spans import Spans, without_jumps
 from ted_stream.estimator.leadlag.waves import Waves, cancelling, lost_to_delay
 
@@ -24,18 +25,20 @@ class Residual:
 
 
 def target_delays(
-    spans: Spans, signal: Floats, factors: Factors, waves: Waves, lags: Lags, sleepy: Bools
+    spans: Spans, signal: Floats, pairs: Pairs, factors: Factors, waves: Waves, lags: Lags, sleepy: Bools
 ) -> Floats:
     """Delays (T,) that the ticks' ages do not account for, from the fit's products with other rows' residuals.
 
     `signal` (T, k) is the pilot's fit. A target without one is held against the sum of the factors.
     Only in targets that are `sleepy` (T,) can zeros be a sign of waits.
     """
-    cold = np.count_nonzero(signal, axis=1) == 0
+    cold, paired = np.count_nonzero(signal, axis=1) == 0, pairs.exact.any(axis=1)
+    fit = spans[np.flatnonzero(paired)].gather(signal[paired]) + pairs.exact[paired]
     if cold.any():
         signal = np.where(cold[:, None], standardised(factors.rows).sum(axis=0), signal)
     signal, root = standardised(signal), (spans.length > 0) / np.sqrt(spans.noise)
     moves, explained = standardised(spans.value * root), spans.gather(signal) * root
+    explained[paired] = standardised(fit * root[paired])
     together = (moves * explained).sum(axis=1)
     slope = together / np.maximum((explained**2).sum(axis=1), 1e-300)
     left = spans.spread((moves - slope[:, None] * explained) * root)
@@ -47,7 +50,7 @@ def target_delays(
     )
     lags.add(sign * together, lagged_products(sign[:, None] * signal, left, waves.stretches), echo)
     delay, still = lags.delay(), spans.still
-    believed = sleepy & ((delay > 0) | (still > MANY_ZEROS))
+    believed = sleepy & ((delay > 0) | (still > MANY_ZEROS) & lags.bear_out(still))
     return np.where(believed, np.maximum(delay, delay_of_zeros(still)), delay)
 
 
@@ -55,6 +58,7 @@ def realign(
     spans: Spans,
     weights: Floats,
     signal: Floats,
+    pairs: Pairs,
     lost: Floats,
     delay: Floats,
     factors: Factors,
@@ -66,12 +70,11 @@ def realign(
     `weights` (T, k) are the spans'. `lost` (T, k) is what the factors' staleness costs each target. A product of
     the result with a factor's rows has the mean that it would have if all prices were synchronous.
     """
-    explained, paired = _explained(spans, signal, factors)
+    explained, share = spans.gather(signal) + pairs.exact, pairs.share[:, None]
     residual = without_jumps(spans.value - explained, spans.noise, spans.value != 0)
     amplitudes, passed = waves.of(spans.spread(residual * weights)), waves.passed(spans, weights)
     delayed = lost_to_delay(waves.frequency, delay[:, None])
     usable = factors.band & waves.slowest(delayed > MOST_LOST_TO_DELAY)
-    share = paired.sum(axis=1, keepdims=True) / spans.count[:, None]
     information = passed * (factors.passed + share * (1 - factors.passed)) * usable
     noise = waves.passed(spans, weights**2 * spans.length) * factors.passed  # of a residual of variance 1
     free_rows = information.sum(axis=1) ** 2 / np.maximum((noise * usable).sum(axis=1), 1e-300)
@@ -92,23 +95,11 @@ def realign(
         1 - passed / np.maximum(passed.max(axis=1, keepdims=True), 1e-300),
     )
     kept = _ratio(gain * noise * fast, gain * noise) / np.maximum(_ratio(noise * fast, noise), 1e-9)
-    unresolved = _ratio(squares * ~paired * (spans.length - spans.resolved), squares * spans.length)
+    unresolved = _ratio(squares * (1 - share) * (spans.length - spans.resolved), squares * spans.length)
     variance -= (signal**2).mean(axis=1) * unresolved * np.clip(kept, 0.0, 1.0)
     whole = (rows**2 * ~absent).sum(axis=1)
     specific = np.clip(variance * count[:, 0], -whole, 2 * whole) / np.maximum(whole, 1e-300)
     return Residual(np.where(absent, np.nan, rows), specific)
-
-
-def _explained(spans: Spans, signal: Floats, factors: Factors) -> tuple[Floats, Bools]:
-    """The fit (T, k) of each span, and the spans that are a lone factor's too, whose return over them is known."""
-    explained, lone = spans.gather(signal), factors.lone
-    if lone is None:
-        return explained, np.zeros(explained.shape, np.bool_)
-    same = (spans.end == lone.end) & (spans.length == lone.length) & (spans.length > 0)
-    # A few spans agree by the rounding of their ages alone.
-    paired = same & (same.sum(axis=1) > spans.count / 2)[:, None]
-    beta = (signal * factors.rows).sum(axis=1, keepdims=True) / max(float((factors.rows**2).sum()), 1e-300)
-    return np.where(paired, beta * lone.value, explained), paired
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

@@ -142,3 +142,18 @@ def test_bounce_in_a_synchronous_factor_is_no_lag():
 def test_zeros_that_all_symbols_share_are_no_staleness():
     sim, open_ = ts.simulate(1000, 5, seed=3), np.random.default_rng(7).random(1000) < 0.35
     assert ts.fit(sim.X.mul(open_, axis=0), sim.y * open_).lead_lag == 0
+
+
+def test_zeros_that_come_from_the_size_of_a_tick_are_no_staleness():
+    rng = np.random.default_rng(8)
+    x = rng.standard_normal(3000)
+    y = np.diff(np.round(np.cumsum(x + rng.standard_normal(3000) / 2) / 1.5), prepend=0) * 1.5
+    on, off = (ts.fit(x / 1000, y / 1000, lead_lag=each) for each in ("auto", "off"))
+    assert 0.4 < (y == 0).mean() < 0.6 and on.stderr[0] < 1.05 * off.stderr[0]
+
+
+def test_a_market_that_trends_does_not_thin_the_rows():
+    rng = np.random.default_rng(9)
+    x = rng.standard_normal((4001, 5)) + rng.standard_normal((4001, 1))
+    x = (x[1:] + 0.15 * x[:-1]) / 1000
+    assert ts.fit(x, x[:, 0] + rng.standard_normal(4000) / 1000).lead_lag == 0
