@@ -169,3 +169,10 @@ def test_a_window_in_which_the_target_never_moves_counts_as_without_the_correcti
     table.loc[halted, "price"] = table.price[halted].iloc[0]
     on, off = on_and_off(table)
     assert on.increments.equals(off.increments) and on.increments["A"] < 1700
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_factor_without_a_positive_price_does_not_upset_the_check_for_series_out_of_step():
+    table = stamped(2, np.ones(400), 0)
+    table.loc[table.symbol == "X1", "price"] *= -1
+    assert run(table)[0].debiased[0] == pytest.approx(1.5, abs=0.05)

@@ -152,7 +152,7 @@ def _relative(ages: Floats, n_factors: int) -> Floats:
 
 def _first_fit(x: Floats, y: Floats, pilot: Floats) -> Floats:
     """The `pilot` (T, p), with this window's least squares for targets that have none, if factors are few."""
-    cold = ~pilot.any(axis=1)
+    cold = np.count_nonzero(pilot, axis=1) == 0
     if not cold.any() or ROWS_A_FACTOR * x.shape[1] > len(x):
         return pilot
     fit = each_times(np.nan_to_num(y.T), np.linalg.pinv(np.nan_to_num(x)).T)
