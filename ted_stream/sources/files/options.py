@@ -33,7 +33,7 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(OptionGroup):
-    """How to read price files. None leaves the choice to the reader; docs/files.md describes each field."""
+    """How to read price files. None leaves the choice to the reader; docs/files.md has its rules."""
 
     SECTION = "Reading files"
 
