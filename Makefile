@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/ted-stream demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,6 +3,11 @@ from pathlib import Path
 
 import pytest
 
+# Workers of pytest-xdist already fill the cores. The tests of threads set their own count.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    for variable in ("TED_STREAM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
 
 @pytest.fixture(scope="session")
 def market_data():

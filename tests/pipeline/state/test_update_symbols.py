@@ -69,7 +69,8 @@ def settings(symbols, **options):
 
 @pytest.mark.parametrize("method", ["pooled", "paper"])
 def test_no_array_or_list_of_a_state_keeps_the_old_symbols(tmp_path, method):
-    early = PRICES[["T9"]][:STOP].shift(freq="-150s")  # old prices, for the lead-lag correction
+    halfway = np.sqrt(PRICES[["T9"]] * PRICES[["T9"]].shift())
+    early = halfway[:STOP].shift(freq="-150s")  # old prices, for the lead-lag correction
     ticks = pd.concat([PRICES[:STOP].drop(columns="T9"), early[1:]]).sort_index()
     replay(tmp_path, BEFORE, prices=ticks, method=method, **everything(tmp_path))
     saved = read_state(tmp_path / "state/checkpoint.zip")
