@@ -51,6 +51,9 @@ class Method(Protocol):
     def hedge(self) -> Floats:
         """Betas (T, p) to hold over the next window; NaN for a target that is not ready."""
 
+    def familiar(self) -> Bools:
+        """(T, p): the factors that each target has had for a while in the last periods, in a new array."""
+
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None: ...

@@ -221,6 +221,7 @@ class Windower:
                 targets=self._targets,
                 windows=tuple(self.windows),
                 kept=tuple(self.kept),
+                familiar=self.method.familiar(),
                 spans=self._spans,
                 market=self.market,
                 needed=self.window,

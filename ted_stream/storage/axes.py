@@ -101,6 +101,7 @@ _POOLED: Table = {
     "lead_lag.labels.factors": "",
     "lead_lag.labels.targets": "t-",
     "pilot": "tf",
+    "tenure": "tf",
     "residuals.*": "t",
 }
 _PAPER: Table = {"truncation.*": "s", "hedge": "tf"}

@@ -240,3 +240,10 @@ def _add_ridge_turns(stream: State) -> None:
     if stream["settings"]["method"] == "pooled":
         live = np.zeros(len(stream["settings"]["factors"]), bool)
         stream["method"]["hedge"] |= {"windows": stream["progress"]["window_index"], "live": live}
+
+
+@step(to=3, part="stream")
+def _add_tenure(stream: State) -> None:
+    """No factor is familiar yet."""
+    if stream["settings"]["method"] == "pooled":
+        stream["method"]["tenure"] = np.zeros(stream["method"]["pilot"].shape, np.float32)

@@ -9,6 +9,8 @@ from ted_stream.estimator.algebra.tiles import WIDTH, multiply
 from ted_stream.solvers.ratios import float_order
 from ted_stream.threads import parallel_for
 
+# A factor of which others leave less than this share of its squares cannot be told from them.
+COLLINEAR = 1e-4
 BAND = 32  # rows of a matrix that stay in cache while every target uses them
 BLOCK = 66  # rows of a triangular solve that are taken together
 

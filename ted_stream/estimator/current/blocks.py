@@ -33,6 +33,7 @@ class History(NamedTuple):
     used: Floats  # (n,), 1 or 0
     edges: Ints  # (N + 1,) the rows at which windows begin and end
     overlap: float
+    level: Floats  # (n,) the log of what each row was divided by, to level the factors' volatility
     restored: Floats | float = 0.0  # (n,), to add to y for a simple beta; see `Realigned`
 
     @classmethod
@@ -44,7 +45,8 @@ class History(NamedTuple):
         edges = np.cumsum([0, *(len(each.x) for each in windows)])
         overlap = float(np.mean([each.overlap[target] for each in windows]))
         restored = Span(windows).restored(target) * used if any(each.realigned for each in windows) else 0.0
-        return cls([each.x for each in windows], y, used, edges, overlap, restored)
+        level = np.log(np.concatenate([each.scale for each in windows]))
+        return cls([each.x for each in windows], y, used, edges, overlap, level, restored)
 
     @property
     def rows(self) -> float:
@@ -62,7 +64,7 @@ class Blocks(NamedTuple):
     length: Floats  # (B,) in windows
     centre: Floats  # (m,) the betas if they never moved
     unit: Floats  # (m,) what a beta of 1 here is in the user's units
-    noise: Floats  # (N,) each window's residual variance, in the user's units
+    noise: Floats  # (n,) each row's residual variance, in the user's units
 
 
 def summed(history: History, x: Floats) -> Blocks:
@@ -74,9 +76,11 @@ def summed(history: History, x: Floats) -> Blocks:
         np.sqrt(history.y @ history.y / rows) or 1.0,
         np.sqrt(np.einsum("ij,ij->j", x, x) / rows),
     )
-    x, y, used = x / x_scale, history.y / y_scale, history.used
+    x, y, used, residual = x / x_scale, history.y / y_scale, history.used, np.empty(len(x))
+    _sum_blocks(x, y, used, history.edges, parts, history.overlap, residual)
+    weight = _evening(history, np.abs(residual))
+    x, y = x * weight[:, None], y * weight
     for _ in range(TRIMS + 1):
-        residual = np.empty(len(y))
         gram, cross, length, centre, noise = _sum_blocks(
             x, y, used, history.edges, parts, history.overlap, residual
         )
@@ -91,8 +95,23 @@ def summed(history: History, x: Floats) -> Blocks:
         length,
         centre,
         y_scale / x_scale,
-        noise * y_scale**2,
+        np.repeat(noise, np.diff(history.edges)) * (y_scale / weight) ** 2,
     )
+
+
+def _evening(history: History, size: Floats) -> Floats:
+    """Weights (n,) that even out residuals of these sizes (n,): a power of what each row was divided by.
+
+    Levelling takes a target's noise to swell as its factors do. Noise that does not has the power 1, which
+    gives the wildest rows back their say.
+    """
+    rows, power = history.used.sum(), 0.0
+    level = history.level - history.level @ history.used / rows
+    for _ in range(3):  # Newton's steps on the likelihood of Laplace errors, with a standard normal prior
+        evened = size * np.exp(power * level)
+        evened *= rows / max(evened.sum(), 1e-300)
+        power = float(np.clip(power - (evened @ level + power) / (evened @ level**2 + 1), -1, 1))
+    return np.exp(power * level)
 
 
 def _bursts(residual: Floats, noise: Floats, edges: Ints, parts: Ints, length: Floats) -> Floats:

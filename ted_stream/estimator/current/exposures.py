@@ -7,9 +7,8 @@ import numpy as np
 from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.current.blocks import Blocks, History, summed
 from ted_stream.estimator.current.mixture import track
-from ted_stream.estimator.current.newcomers import outsiders
+from ted_stream.estimator.current.newcomers import newcomers
 
-MOST_NEWCOMERS = 8
 SPARE_ROWS = 3  # beyond one for each beta, to tell the noise by
 LATELY = 3  # windows
 
@@ -20,27 +19,26 @@ class Exposures(NamedTuple):
     beta: Floats
     stderr: Floats
     stepped: Floats  # the chance of a step in the last `LATELY` windows
+    proven: Bools  # newcomers whose own evidence is beyond chance
     freedom: float
 
 
-def exposures(history: History, held: Bools, eligible: Bools) -> Exposures | None:
-    """Filter the factors `held` (p,), and any `eligible` (p,) that the last windows call for. None without rows."""
-    held = held.copy()
+def exposures(history: History, held: Bools, eligible: Bools, familiar: Bools) -> Exposures | None:
+    """Filter the factors `held` (p,), and the `eligible` (p,) that the windows call for. None without rows."""
     if history.rows < held.sum() + SPARE_ROWS:
         return None
-    for admitted in range(MOST_NEWCOMERS + 1):
-        x = history.columns(np.flatnonzero(held))
-        moved = x.any(axis=0)
-        held[held], x = moved, np.ascontiguousarray(x[:, moved])
-        blocks = summed(history, x)
-        newcomer, stderr = outsiders(history, x, blocks.noise, eligible & ~held)
-        if newcomer is None or admitted == MOST_NEWCOMERS:
-            break
-        held[newcomer] = True
+    x, held = history.columns(np.flatnonzero(held)), held.copy()
+    held[held] = moved = x.any(axis=0)
+    x = np.ascontiguousarray(x[:, moved])
+    blocks = summed(history, x)
+    admitted, proven, stderr = newcomers(history, x, blocks.noise, eligible & ~held, familiar)
+    if admitted.any():
+        held |= admitted
+        blocks = summed(history, history.columns(np.flatnonzero(held)))
     beta, stepped = np.zeros(len(held)), np.zeros(len(held))
     if held.any():
         beta[held], stderr[held], stepped[held] = _filtered(blocks)
-    return Exposures(beta, stderr, stepped, history.rows - held.sum())
+    return Exposures(beta, stderr, stepped, proven, history.rows - held.sum())
 
 
 def simple_beta(history: History, factor: int, present: Bools) -> tuple[float, float]:

@@ -22,7 +22,9 @@ SETTLED = 1.4  # paces are final once none would change by this factor
 START_VARIANCE, STEP_VARIANCE = 10.0, 0.1
 STEPS_PER_WINDOW = 0.03  # the prior rate, over all of a target's betas
 TOGETHER = 1.0  # the prior odds that a beta steps when another does
-SURE = 0.7  # the chance of a further step at which it is built in, and the next is looked for
+# The chance of a further step at which it is built in, and the next is looked for. Over a month's windows it is
+# above a half before any row is seen.
+SURE = 0.85
 MOST_ROUNDS = 8
 
 

@@ -27,6 +27,7 @@ class Source(NamedTuple):
     rolling: Callable[[], Estimate]
     windows: Sequence[WindowRows]
     skipped: int  # rows at the head of the first window that do not count
+    familiar: Bools  # (p,) the factors that the target has lately had
     cut: bool  # whether some of the rolling estimate's rows do not count
 
 
@@ -119,7 +120,7 @@ class Current:
         >>> ts.Stream(["a"], ["y"], 100).current().conf_int(0.9).columns.tolist()
         ['lower', 'upper']
         """
-        beta, stderr, _, freedom = self._exposures
+        beta, stderr, *_, freedom = self._exposures
         half_width = t_quantile(level, max(freedom, 1.0)) * stderr
         return pd.DataFrame({"lower": beta - half_width, "upper": beta + half_width}, self._source.factors)
 
@@ -143,22 +144,23 @@ class Current:
     def _solved(self) -> tuple[Exposures, Bools]:
         """The exposures, and which are significant."""
         source = self._source
-        unknown = np.full(len(source.factors), np.nan)
-        not_ready = Exposures(unknown, unknown, unknown, 0.0), np.zeros(len(unknown), bool)
+        unknown, none = np.full(len(source.factors), np.nan), np.zeros(len(source.factors), bool)
+        not_ready = Exposures(unknown, unknown, unknown, none, 0.0), none
         if not source.windows or not (rolling := source.rolling()).ready:
             return not_ready
         average, last = rolling.beta.to_numpy(), source.windows[-1]
         held, absent = np.abs(average) > 0, last.absent.all(axis=0)
         # Through a halt a factor is imputed and keeps its beta. Once that has stopped, it has gone.
         gone = absent & ~last.x.any(axis=0)
+        eligible, familiar = ~absent & ~np.isnan(average), source.familiar & (not source.cut)
         with single_threaded_blas():
-            found = exposures(self._history(), held & ~gone, ~absent & ~np.isnan(average))
+            found = exposures(self._history(), held & ~gone, eligible, familiar)
         if found is None:
             return not_ready
         sure = rolling.significant.to_numpy()
         if source.cut:  # the rolling test is of the asset that the target was
             sure = np.abs(found.beta) > t_quantile(1 - RISK / len(held), found.freedom) * found.stderr
-        significant = (found.beta != 0) & (sure | ~held)
+        significant = (found.beta != 0) & (sure | found.proven)
         found.beta[np.isnan(average)] = found.stderr[np.isnan(average)] = np.nan
         return found, significant
 

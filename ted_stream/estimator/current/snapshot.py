@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ted_stream.arrays import Floats
+from ted_stream.arrays import Bools, Floats
 from ted_stream.estimator.current.result import Current, Source
 from ted_stream.estimator.method import Method, Selection
 from ted_stream.estimator.refit.rows import WindowRows
@@ -44,6 +44,7 @@ class Snapshot:
     targets: tuple[Hashable, ...]
     windows: tuple[WindowClosed, ...]
     kept: tuple[WindowRows, ...]
+    familiar: Bools  # (T, p)
     spans: Spans
     market: int | None
     needed: int  # rows in a window
@@ -82,7 +83,8 @@ class Snapshot:
             skipped = -((window.start - since) * len(self.kept[first].x) // (window.stop - window.start))
         rolling = partial(self.estimate, position, count, count == self.rolling, 0)
         cut = bool(count) and self.windows[-count].start < since
-        source = Source(position, self.factors, self.market, rolling, self.kept[first:], skipped, cut)
+        kept, familiar = self.kept[first:], self.familiar[position]
+        source = Source(position, self.factors, self.market, rolling, kept, skipped, familiar, cut)
         return Current(target=self.targets[position], source=source)
 
 

@@ -133,6 +133,10 @@ class PaperMethod:
         mean = self._hedge_sum / np.maximum(self._hedge_rows, 1)
         return np.where(self._hedge_rows.any(axis=1, keepdims=True), mean, np.nan)
 
+    def familiar(self) -> Bools:
+        """None: the paper's method selects no factor before a period's end."""
+        return np.zeros(self._hedge_sum.shape, bool)
+
     def state(self) -> State:
         return {"truncation": self._truncation.state(), "hedge": [self._hedge_sum, self._hedge_rows]}
 

@@ -4,13 +4,9 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.algebra.linear import add_multiple, dot
+from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, dot
 from ted_stream.estimator.pooled.local import LocalFits
-from ted_stream.estimator.pooled.regression import (
-    COLLINEAR,
-    orthonormalise,
-    project_out,
-)
+from ted_stream.estimator.pooled.regression import orthonormalise, project_out
 from ted_stream.estimator.pooled.rows import Rows
 from ted_stream.medians import low_median
 from ted_stream.threads import parallel_for

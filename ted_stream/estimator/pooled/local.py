@@ -8,15 +8,9 @@ from scipy.special import stdtrit
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.algebra.linear import add_multiple, dot, each_times, first_largest
+from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, dot, each_times, first_largest
 from ted_stream.estimator.method import count_solver_failures
-from ted_stream.estimator.pooled.regression import (
-    COLLINEAR,
-    find_inliers,
-    orthonormalise,
-    project_out,
-    weighted_fit,
-)
+from ted_stream.estimator.pooled.regression import find_inliers, orthonormalise, project_out, weighted_fit
 from ted_stream.estimator.pooled.rows import MEAN_ABSOLUTE_NORMAL, Rows
 from ted_stream.solvers import solve_paths
 from ted_stream.threads import parallel_for

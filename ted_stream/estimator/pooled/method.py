@@ -20,7 +20,7 @@ from ted_stream.estimator.pooled.debias import debias
 from ted_stream.estimator.pooled.hedge import Hedge
 from ted_stream.estimator.pooled.lifetimes import Lifetimes
 from ted_stream.estimator.pooled.local import FEWEST_ROWS, LocalFits, fit_locally
-from ted_stream.estimator.pooled.moments import MAIN, Moments
+from ted_stream.estimator.pooled.moments import LONG, MAIN, MEMORIES, Moments
 from ted_stream.estimator.pooled.pilot import fit_pilots
 from ted_stream.estimator.pooled.precision import Precision
 from ted_stream.estimator.pooled.residuals import Residuals
@@ -33,6 +33,9 @@ from ted_stream.storage.keys import expect_keys
 WARM_UP_ROWS, CROWDED = 6, 3
 # Until this many times log p rows are pooled, intervals are widened for the pilot's error.
 COLD_ROWS = 100
+# A factor is familiar to a target whose pilot had it in this share of the long memory's windows. One that luck
+# brings in seldom stays that long, and one that was always there is remembered for some eight months.
+FAMILIAR = 1 / 16
 
 
 class PooledMethod:
@@ -77,6 +80,7 @@ class PooledMethod:
         self._precision = Precision(n_factors, precision, solver)
         self._hedge = Hedge(n_factors, n_targets)
         self._pilot = np.zeros((n_targets, n_factors))
+        self._tenure = np.zeros((n_targets, n_factors), np.float32)  # the share of windows in the pilot
         self._residuals = Residuals(n_targets)
         self._lifetimes, self._memory = Lifetimes(n_factors), memory
         self._window = 0  # rows in the last whole window
@@ -152,6 +156,9 @@ class PooledMethod:
         square = moments.square[MAIN] / moments.weight[MAIN]
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
         self._pilot = pilot * moments.inverse_scale
+        self._tenure = self._tenure + ((pilot != 0) - self._tenure) / np.float32(
+            MEMORIES[LONG] * self._memory
+        )
         self._hedge.refit(moments, pilot, path, fits.beta, fits.fitted, gone)
 
     def _forget_departed(self, rows: Rows, fits: LocalFits) -> None:
@@ -193,6 +200,9 @@ class PooledMethod:
     def hedge(self) -> Floats:
         return self._hedge.held
 
+    def familiar(self) -> Bools:
+        return self._tenure >= FAMILIAR
+
     def state(self) -> State:
         return {
             "leveller": self._scaler.state(),
@@ -200,6 +210,7 @@ class PooledMethod:
             "precision": self._precision.state(),
             "hedge": self._hedge.state(),
             "pilot": self._pilot,
+            "tenure": self._tenure,
             "residuals": self._residuals.state(),
             "lifetimes": self._lifetimes.state(),
             "window": self._window,
@@ -215,6 +226,7 @@ class PooledMethod:
             "precision",
             "hedge",
             "pilot",
+            "tenure",
             "residuals",
             "lifetimes",
             "window",
@@ -227,7 +239,7 @@ class PooledMethod:
         self._lead_lag.restore(state["lead_lag"])
         self._residuals.restore(state["residuals"])
         self._lifetimes.restore(state["lifetimes"])
-        self._pilot, self._window = state["pilot"], state["window"]
+        self._pilot, self._tenure, self._window = state["pilot"], state["tenure"], state["window"]
 
 
 def _realigned(corrected: Corrected, rows: Rows, fits: LocalFits, pilot: Floats) -> Realigned | None:

@@ -7,10 +7,9 @@ from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import bare_kernel, kernel
-from ted_stream.estimator.algebra.linear import add_multiple, first_largest
+from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, first_largest
 from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.moments import Standardised
-from ted_stream.estimator.pooled.regression import COLLINEAR
 from ted_stream.solvers import solve_paths
 from ted_stream.threads import parallel_for
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-from ted_stream.estimator.algebra.linear import add_multiple, dot
+from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, dot
 from ted_stream.estimator.algebra.tiles import multiply
 
 # A Gaussian residual passes this many deviations once in 16,000 rows, so what does is a jump.
@@ -14,8 +14,6 @@ WIDTH = 2.0
 ROBUST_STEPS = 5
 LEVERAGE = 3.0  # the usual rule: a row with three times the mean leverage has too much
 MEDIAN_ABSOLUTE_NORMAL = 0.6745
-# A factor is not refitted in a window where the factors before it leave less than this share of its squares.
-COLLINEAR = 1e-4
 
 
 @kernel

@@ -4,8 +4,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
-
-COLLINEAR = 1e-4  # a factor is passed over if those before it leave less than this share of its squares
+from ted_stream.estimator.algebra.linear import COLLINEAR
 
 
 @kernel

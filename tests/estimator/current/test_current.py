@@ -149,7 +149,7 @@ def filtered(x, y):
         WindowRows.plain(x[at : at + WINDOW], y[at : at + WINDOW, None]) for at in range(0, len(x), WINDOW)
     ]
     held = np.arange(P) < 2
-    return exposures(History.of(windows, 0), held, held)
+    return exposures(History.of(windows, 0), held, held, ~held)
 
 
 def test_a_jump_left_in_the_rows_does_not_hide_a_step():
