@@ -6,7 +6,8 @@ from benchmarks.panels import BANK_MEMBERS, INDIA, US, Panel
 from benchmarks.scenarios import SCENARIOS, measure
 
 SEEDS = range(60_000, 60_050)  # none of these had a part in choosing a constant
-SIZES = ((78, 10), (78, 100), (390, 1), (390, 100), (390, 300), (400, 1000), (20_000, 100))
+SIZES = ((390, 1), (390, 100), (390, 300), (20_000, 100))
+COLD_RUNS = {(78, 10): 600, (78, 100): 300, (400, 1000): 100}  # enough to know a coverage to 0.01
 FUNDS = {"TQQQ": "QQQ", "SQQQ": "QQQ", "NVDL": "NVDA", "TSLL": "TSLA", "SPXL": "SPY"}
 
 
@@ -28,6 +29,11 @@ def simulated(title: str, cases: list[tuple[str, int, int]], seeds: range) -> No
     print_table(f"{title}, {len(seeds)} runs each", ["scenario", "n", "p", *results[cases[0]]], rows)
 
 
+def cold_starts() -> None:
+    for (n, p), runs in COLD_RUNS.items():
+        simulated("A cold start", [("paper", n, p)], range(SEEDS.start, SEEDS.start + runs))
+
+
 def main() -> None:
     rows = []
     for month, estimate in monthly_estimates(INDIA, "NIFTYBANK").items():
@@ -43,6 +49,7 @@ def main() -> None:
     print_table("Leveraged funds, by month", ["fund", "factor", "beta", "other factors"], rows)
     simulated("Simulation", [(name, n, 100) for name in SCENARIOS for n in (1000, 4000)], SEEDS)
     simulated("Other sizes, first period", [("paper", n, p) for n, p in SIZES], SEEDS[:25])
+    cold_starts()
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from benchmarks.harness import print_table
 from benchmarks.panels import CRYPTO, INDIA, US, Panel
 from ted_stream.arrays import Floats
 
-SEED, TARGETS, PERIODS, STRIDE = 80_000, 6, 3, 4
+SEED, TARGETS, PERIODS, STRIDE = 80_000, 24, 3, 4
+PEGGED = 0.1  # of the median factor's volatility: a stablecoin
 KINDS = ("wandering", "steps", "constant")
 WANDER, STEP = 0.5, (0.5, 1.0)  # a period's standard deviation; the least and greatest size
 MEMORIES = (20, 40, 80, 160, 320, 640, 1280)  # rows
@@ -114,6 +115,8 @@ def main() -> None:
     for panel in (US, INDIA, CRYPTO):
         if (x := real_factors(panel)) is not None:
             table += tracking(panel.name, x, panel.period, 0.5)
+            if (pegged := x.std(axis=0) < PEGGED * np.median(x.std(axis=0))).any():
+                table += tracking(f"{panel.name}, no stablecoins", x[:, ~pegged], panel.period, 0.5)
     header = ["factors", "betas", "error", "over rolling's", "over the best rival's", "band holds"]
     print_table("The beta of now", header, table)
     limits()

@@ -14,8 +14,9 @@ FREEDOM_PER_ROW = 1 / 3
 # A spot beta this many standard errors above both neighbours, or below both, is a failed fit and not a move.
 SPIKE = 4.5
 # A pilot fitted on few rows leaves every window the same error, which their residuals cannot show. Over n rows
-# it is of the order of log p / sqrt(n) standard errors; this is the square of the multiple allowed for.
-PILOT_ERROR = 8.0
+# it is of the order of (2 + log p) / sqrt(n) standard errors: the cost of fitting the factors, and that of finding
+# them. This is the square of the multiple allowed for.
+PILOT_ERROR = 5.0
 
 
 def integrate(windows: Sequence[WindowClosed], target: int, n_factors: int, unseen: int = 0) -> Integral:
@@ -50,7 +51,7 @@ def integrate_columns(
         tested_variance, tested_freedom = _total(discount**2 * parts, rows)
         evidence = (discount * shares).sum(axis=0) / np.sqrt(tested_variance)
         cold_share = (cold * weight).sum(axis=0)
-        variance *= 1 + PILOT_ERROR * np.log(n_factors) ** 2 * cold_share / rows.sum(axis=0)
+        variance *= 1 + PILOT_ERROR * (2 + np.log(n_factors)) ** 2 * cold_share / rows.sum(axis=0)
         if unseen and len(path):
             share = unseen / (unseen + rows.sum(axis=0))
             variance += np.where(rows[-1] > 0, share * (path[-1] - debiased), 0.0) ** 2

@@ -3,6 +3,7 @@
 import gc
 import pickle
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,48 @@ def test_a_factor_too_weak_to_hold_has_a_band_that_holds_it():
     assert now.beta[4] == 0 and 0.15 < now.conf_int()["upper"][4] < 1
 
 
+def returning(seed, earlier):
+    """A sixth factor has the beta `earlier` for a period, none for two, and 0.2 in the last five windows."""
+    x, y = market(3 * PERIOD, seed, noise=1)
+    y[:PERIOD] += earlier * x[:PERIOD, 5]
+    y[-5 * WINDOW :] += 0.2 * x[-5 * WINDOW :, 5]
+    return x, y
+
+
+def test_a_factor_that_the_target_has_had_comes_back_on_less_evidence():
+    familiar, stranger = ([fed(*returning(seed, beta)).current() for seed in range(12)] for beta in (1, 0))
+    held = [sum(now.beta[5] != 0 for now in each) for each in (familiar, stranger)]
+    assert held[0] >= 9 and held[1] <= 5
+    assert [now.significant[5] for now in familiar].count(True) <= held[1] + 1
+
+
+def test_familiar_factors_outlast_a_restart_and_a_state_of_format_2_has_none():
+    x, y = returning(0, 1)
+    stream = fed(x, y)
+    state = stream.state()
+    assert stream.current().beta[5] != 0
+    assert_array_equal(ts.Stream.from_state(state).current().beta, stream.current().beta)
+    del state["method"]["tenure"]
+    older = ts.Stream.from_state(state | {"format": 2})
+    assert older.current().beta[5] == 0
+    assert_array_equal(older.rolling().beta, stream.rolling().beta)
+
+
+@pytest.mark.parametrize("power", [0, 1, 2])
+def test_rows_are_weighed_as_the_targets_noise_follows_the_factors_volatility(power):
+    errors = []
+    for seed in range(20):
+        x, y = market(PERIOD, seed, noise=1)
+        signal = x[:, 0] - 0.5 * x[:, 1]
+        level = np.exp(np.random.default_rng([seed, 1]).normal(0, 0.7, PERIOD))
+        root = level ** (1 - power)  # the rows are levelled already
+        y = signal + (y - signal) / root
+        best = np.linalg.lstsq(x[:, :2] * root[:, None], y * root)[0]
+        errors.append([filtered(x, y, level).beta[:2] - [1, -0.5], best - [1, -0.5]])
+    ours, weighted_least_squares = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+    assert ours < 1.5 * weighted_least_squares
+
+
 def test_exact_and_idle_targets_and_twins():
     x, _ = market(PERIOD)
     x[:, 3], x[:, 4] = x[:, 2], 0
@@ -143,11 +186,14 @@ def test_after_forgetting_only_the_new_rows_make_a_factor_significant():
     assert np.flatnonzero(stream.current().significant).tolist() == [1, 6]
 
 
-def filtered(x, y):
+def filtered(x, y, level=None):
     """The first two factors' betas and errors, from rows that no method has cleaned."""
     windows = [
         WindowRows.plain(x[at : at + WINDOW], y[at : at + WINDOW, None]) for at in range(0, len(x), WINDOW)
     ]
+    if level is not None:
+        scales = level.reshape(-1, WINDOW)
+        windows = [replace(each, scale=scale) for each, scale in zip(windows, scales, strict=True)]
     held = np.arange(P) < 2
     return exposures(History.of(windows, 0), held, held, ~held)
 

@@ -185,10 +185,11 @@ def test_windows_too_short_to_search_many_factors_say_not_ready_and_are_counted(
     assert estimate.beta["x1"] == pytest.approx(4, abs=0.5)
 
 
-def test_a_cold_start_with_short_windows_covers_the_true_betas():
+@pytest.mark.parametrize(("factors", "seeds"), [(60, 40), (10, 120)])
+def test_a_cold_start_with_short_windows_covers_the_true_betas(factors, seeds):
     covered = []
-    for seed in range(40):
-        sample = ts.simulate(78, 60, seed)
+    for seed in range(seeds):
+        sample = ts.simulate(78, factors, seed)
         estimate, truth = ts.fit(sample.X, sample.y), sample.integrated_beta
         lower, upper = estimate.conf_int().to_numpy().T
         covered += list(((lower < truth) & (truth < upper))[truth != 0])
