@@ -70,7 +70,7 @@ def test_a_read_only_install_caches_for_the_user_or_not_at_all(tmp_path):
 
 # Each changes numba as a later version might, and leaves it working.
 REWRITE = """
-import inspect
+import inspect, numba
 from numba.core import caching, cpu
 def rewrite(old, new):
     source, kept = inspect.getsource(caching), caching.NullCache
@@ -84,6 +84,7 @@ LATER_NUMBAS = {
     "the index is renamed": "rewrite('self._cache_file', 'self._index')",
     "another signature": "rewrite('source_stamp', 'stamp')",
     "options are gone": """
+numba.version_info = numba.version_info._replace(short=(9, 0))
 for name in ('_nrt', 'forceinline', 'no_cfunc_wrapper', 'no_cpython_wrapper'):
     for owner in cpu.CPUTargetOptions.__mro__:
         if name in vars(owner):
@@ -108,7 +109,7 @@ def test_a_helper_compiles_beside_the_run_and_is_not_missed_if_it_fails(tmp_path
     install.write("jobs", jobs)
     for unit, job, loaded in ((1, "works", 1), (2, "fails", 0)):
         install.write("units", f"UNIT = {unit}")
-        helper = f"from ted_stream.compiled import Helper; Helper('toy.jobs', '{job}', ('toy',)).stand_by()"
+        helper = f"from ted_stream.compiled.helpers import Helper; Helper('toy.jobs', '{job}', ('toy',)).stand_by()"
         check = f"outer(1); assert len(outer.stats.cache_hits) == {loaded}"
         assert install.run(check, helper) == (2 * unit, 1)
 
@@ -117,3 +118,30 @@ def test_a_cached_kernel_loads_without_numba_s_compiler(tmp_path):
     install = Install(tmp_path)
     install.run()
     assert install.run("outer(1); import sys; assert 'numba.np.linalg' not in sys.modules") == (20, 0)
+
+
+@pytest.mark.parametrize("untried", [False, True])
+def test_what_a_kernel_calls_is_compiled_once_unless_numba_is_untried(tmp_path, untried):
+    install = Install(tmp_path)
+    install.write(
+        "outer", "from toy.inner import inner\n@kernel\ndef outer(x):\n    return inner(x) + inner(2)"
+    )
+    later = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
+    check = f"from toy.inner import inner; outer(1); assert bool(inner.signatures) == {untried}; inner(1.5)"
+    assert install.run(check, later if untried else "pass") == (5, 1)
+
+
+def test_a_loop_that_fills_several_arrays_runs_on_vectors(tmp_path):
+    install = Install(tmp_path)
+    loops = """import numpy as np
+@kernel
+def outer(n):
+    x, sums, squares = np.ones((n, 8 * n)), np.zeros(8 * n), np.zeros(8 * n)
+    for i in range(n):
+        for j in range(8 * n):
+            sums[j] += x[i, j]
+            squares[j] += x[i, j] ** 2
+    return int(sums[n] + squares[n])"""
+    install.write("outer", loops)
+    check = "outer(1); import re; assert re.search('fmul.* x double>', *outer.inspect_llvm().values())"
+    assert install.run(check) == (2, 1)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ted_stream.compiled import Helper
+from ted_stream.compiled.helpers import Helper
 from ted_stream.threads import get_threads
 
 # A run compiles the sampler, the lead-lag correction and the solver itself, and comes to these after them.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints
-from ted_stream.compiled import bare_kernel, inlined, subroutine
+from ted_stream.compiled import bare_kernel, subroutine
 from ted_stream.solvers.basis import (
     ACCURATE,
     Basis,
@@ -92,7 +92,7 @@ def _trace_all(
                 break
 
 
-@inlined
+@subroutine
 def _trace(
     gram: Floats,
     cross: Floats,
@@ -114,7 +114,7 @@ def _trace(
     for j in range(len(cross)):
         top = max(top, abs(cross[j]))
         primal.image[j] = dual.image[j] = 0.0
-    level, m, ending = top, int(np.int64(0)), SOLVED  # a literal 0 would have each callee compiled twice
+    level, m, ending = top, 0, SOLVED
     for row in range(first, len(levels)):
         goal = levels[row]
         if ending == SOLVED and goal < level:
@@ -140,7 +140,7 @@ def _trace(
     return len(levels), SOLVED
 
 
-@inlined
+@subroutine
 def _descend(
     gram: Floats,
     cross: Floats,
@@ -184,7 +184,7 @@ def _too_steep(basis: Basis, primal: Side, dual: Side, m: int, step: float, ente
     return bool(size * least_scale > _STEEPEST)
 
 
-@inlined
+@subroutine
 def _aim_primal(gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, tolerance: float) -> None:
     """Find how the residuals move as the level falls."""
     for k in range(m):
@@ -194,7 +194,7 @@ def _aim_primal(gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, to
         primal.image_slope[dual.factor[t]] = dual.sign[t]
 
 
-@inlined
+@subroutine
 def _aim_dual(
     gram: Floats, basis: Basis, primal: Side, dual: Side, m: int, leaving: int, manner: int
 ) -> tuple[float, int, int, float]:
@@ -226,7 +226,7 @@ def _aim_dual(
         tolerance = 0.0  # refine the direction, to tell a small pivot from rounding error
 
 
-@inlined
+@subroutine
 def _recompute(
     gram: Floats,
     cross: Floats,
