@@ -159,10 +159,11 @@ def refuse_prices(label: str, values: Floats, columns: Sequence[Hashable]) -> No
     """Refuse columns that wander slowly like a price instead of scattering around zero."""
     if len(values) < _LEVEL_RATIOS[-1][0]:
         return
-    steps = np.nan_to_num(np.diff(values, axis=0))
-    paired = np.where(np.isnan(values[:-1]), 0.0, np.nan_to_num(values[1:]))
+    steps, paired = np.diff(values, axis=0), values[1:]
+    if (unpaired := np.isnan(steps)).any():
+        steps, paired = np.where(unpaired, 0.0, steps), np.where(unpaired, 0.0, paired)
     rows = np.count_nonzero(paired, axis=0)
-    movement, size = (steps**2).sum(axis=0), (paired**2).sum(axis=0)
+    movement, size = np.einsum("ij,ij->j", steps, steps), np.einsum("ij,ij->j", paired, paired)
     limit = np.select([rows >= least for least, _ in _LEVEL_RATIOS], [ratio for _, ratio in _LEVEL_RATIOS])
     moving = movement > 1e-24 * size
     smooth = moving & (movement < limit * size) & ((values == 0).sum(axis=0) <= 1)

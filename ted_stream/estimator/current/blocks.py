@@ -111,7 +111,7 @@ def _evening(history: History, size: Floats) -> Floats:
         evened = size * np.exp(power * level)
         evened *= rows / max(evened.sum(), 1e-300)
         power = float(np.clip(power - (evened @ level + power) / (evened @ level**2 + 1), -1, 1))
-    return np.exp(power * level)
+    return np.asarray(np.exp(power * level))
 
 
 def _bursts(residual: Floats, noise: Floats, edges: Ints, parts: Ints, length: Floats) -> Floats:

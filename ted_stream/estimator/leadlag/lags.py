@@ -119,11 +119,15 @@ def _add_products(signal: Floats, series: Floats, start: int, stop: int, longest
             if far > max(longest, 1):
                 break
             inflation = min((1 + link) / (1 - link), 1 + 2 * link * far)
+            total = lagged = variance = 0.0
             for i in range(n):
                 a, b, c, d = max(i - far, 0), max(i - near + 1, 0), min(i + near, n), min(i + far + 1, n)
                 before, after = sums[b] - sums[a], sums[d] - sums[c]
                 moment = i * (before - after) - (moments[b] - moments[a]) + (moments[d] - moments[c])
                 now = signal[j, start + i]
-                found[j, _SUM, band] += now * (before + after)
-                found[j, _MOMENT, band] += now * moment
-                found[j, _VARIANCE, band] += inflation * (now * (before + after)) ** 2
+                total += now * (before + after)
+                lagged += now * moment
+                variance += (now * (before + after)) ** 2
+            found[j, _SUM, band] += total
+            found[j, _MOMENT, band] += lagged
+            found[j, _VARIANCE, band] += inflation * variance

@@ -41,17 +41,18 @@ class Moments:
         # All targets share one gram, so where a target was absent its y is taken to have been x . fill_beta.
         self.fill_beta = np.zeros((n_targets, n_factors))
         self.missed = np.zeros((len(MEMORIES), n_targets))  # the weight of those rows
+        self.inverse_scale = np.zeros(
+            n_factors
+        )  # one over each factor's pooled scale; zero if it is not live
 
     @property
     def live(self) -> Bools:
         return self.moves >= FEWEST_MOVES
 
-    @property
-    def inverse_scale(self) -> Floats:
-        """One over each factor's pooled scale; zero for a factor that is not live."""
+    def _rescale(self) -> None:
         variance = np.diagonal(self.gram[MAIN]) / max(self.weight[MAIN], 1.0)
         usable = self.live & (variance > 0)
-        return np.where(usable, 1 / np.sqrt(np.where(usable, variance, 1.0)), 0.0)
+        self.inverse_scale = np.where(usable, 1 / np.sqrt(np.where(usable, variance, 1.0)), 0.0)
 
     def standardised(self, memory: int) -> Standardised:
         inverse, weight = self.inverse_scale, max(self.weight[memory], 1.0)
@@ -105,6 +106,7 @@ class Moments:
         self.weight = self._decay * self.weight + count
         self.squared_weight = self._decay**2 * self.squared_weight + count
         self.moves = self._decay[MAIN] * self.moves + ((rows.x != 0) & ~rows.absent).sum(axis=0)
+        self._rescale()
 
     def add_targets(self, x: Floats, local: Floats, residual: Floats, fitted: Bools) -> None:
         """Pool y = x . local + residual for x (k, p), local (T, p) and residual (T, k), zero unless `fitted`."""
@@ -126,6 +128,7 @@ class Moments:
             self.cross[memory] -= exposure[:, None] * column
         self.gram[:, factor] = self.gram[:, :, factor] = self.cross[:, :, factor] = 0.0
         self.moves[factor] = self.fill_beta[:, factor] = 0.0
+        self._rescale()
 
     def _revise_fill_beta(self, local: Floats, fitted: Bools, count: int) -> None:
         """Keep `fill_beta` at the mean local beta, and redo the missed rows with it: a late listing starts level."""
@@ -179,6 +182,7 @@ class Moments:
         self.moves = np.array(state["moves"])
         self.fill_beta = np.array(state["stand_in"])
         self.missed = np.array(state["missed"])
+        self._rescale()
 
 
 @bare_kernel

@@ -7,9 +7,10 @@ from scipy.special import ndtri
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import bare_kernel, kernel
-from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, first_largest
+from ted_stream.estimator.algebra.linear import COLLINEAR
 from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.moments import Standardised
+from ted_stream.estimator.refit.forward import select_forward
 from ted_stream.solvers import solve_paths
 from ted_stream.threads import parallel_for
 
@@ -42,68 +43,25 @@ def fit_pilots(
     path = paths.coef
     path *= unit[:, None]
     hurdle = ndtri(RISK / (2 * max(int(np.count_nonzero(np.diagonal(main.gram))), 1))) ** 2
-    pilot = np.zeros_like(main.cross)
+    # With m factors in, one more passes the hurdle of the likelihood ratio if it cuts the error by shares[m].
+    shares = 1 - np.exp(-hurdle / np.maximum(main.rows - 1 - np.arange(most), 1.0))
+    bars = np.column_stack([np.full(most, SMALLEST_GAIN), shares])
+    pilot, no_rows = np.zeros_like(main.cross), np.empty((0, len(main.gram)))
+    everyone = np.ones(len(main.gram), np.bool_)
 
     def work(start: int, stop: int) -> None:
         for t in range(start, stop):
-            chosen = np.flatnonzero(path[t, -1])[:most]
-            _stepwise(main.gram, main.cross[t], square[t], main.rows, hurdle, chosen, most, pilot[t])
+            cross, own_bars = main.cross[t], bars * (square[t], 1.0)
+            kept = _prune(main.gram, cross, square[t], own_bars, path[t, -1].nonzero()[0][:most])
+            pilot[t] = select_forward(main.gram, no_rows, cross, square[t], kept, everyone, own_bars)[1]
 
     parallel_for(work, len(pilot))
     return pilot, path
 
 
 @kernel
-def _stepwise(
-    gram: Floats,
-    cross: Floats,
-    square: float,
-    rows: float,
-    hurdle: float,
-    start: Ints,
-    most: int,
-    coef: Floats,
-) -> Ints:
-    """Prune the factors `start`, then add others, by likelihood ratio against `hurdle`. Fills `coef` (p,)."""
-    p = len(cross)
-    kept = _prune(gram, cross, square, rows, hurdle, start)
-    # A pivoted Cholesky factor: `variance` and `covariance` are what the chosen factors leave unexplained.
-    factor, chosen, reach = np.empty((most, p)), np.empty(most, np.int64), np.empty(most)
-    variance, covariance, error, size = np.empty(p), cross.copy(), square, 0
-    gain = np.empty(p)
-    for j in range(p):
-        variance[j] = gram[j, j]
-    while size < most:
-        if size < len(kept):
-            best = kept[size]
-        else:
-            for j in range(p):
-                gain[j] = covariance[j] ** 2 / variance[j] if variance[j] > COLLINEAR else 0.0
-            best = first_largest(gain)
-            if not gain[best] > _worthwhile(error, square, rows - size - 1, hurdle):
-                break
-        row, root = factor[size], np.sqrt(variance[best])
-        for j in range(p):
-            row[j] = gram[best, j] / root
-        for earlier in range(size):
-            add_multiple(row, -factor[earlier, best] / root, factor[earlier])
-        chosen[size], reach[size] = best, covariance[best] / root
-        add_multiple(covariance, -reach[size], row)
-        for j in range(p):
-            variance[j] -= row[j] ** 2
-        error, size = error - reach[size] ** 2, size + 1
-    for j in range(p):
-        coef[j] = 0.0
-    for a in range(size - 1, -1, -1):
-        for b in range(a + 1, size):
-            reach[a] -= factor[a, chosen[b]] * coef[chosen[b]]
-        coef[chosen[a]] = reach[a] / factor[a, chosen[a]]
-    return chosen[:size]
-
-
-@kernel
-def _prune(gram: Floats, cross: Floats, square: float, rows: float, hurdle: float, start: Ints) -> Ints:
-    """Backward elimination on the factors `start` (m,), by sweeping their matrix bordered with the target."""
+def _prune(gram: Floats, cross: Floats, square: float, bars: Floats, start: Ints) -> Ints:
+    """Drop those of the factors `start` (m,) that miss `select_forward`'s `bars`, by sweeping a bordered matrix."""
     m = len(start)
     table, inside, size = np.empty((m + 1, m + 1)), np.zeros(m, np.bool_), 0
     table[m, m], row = square, np.empty(m + 1)
@@ -120,7 +78,7 @@ def _prune(gram: Floats, cross: Floats, square: float, rows: float, hurdle: floa
         for a in range(m):
             if inside[a] and table[a, m] ** 2 / table[a, a] < loss:
                 weakest, loss = a, table[a, m] ** 2 / table[a, a]
-        if loss > _worthwhile(table[m, m] + loss, square, rows - size, hurdle):
+        if loss > max(bars[size - 1, 0], bars[size - 1, 1] * (table[m, m] + loss)):
             break
         _sweep(table, weakest, row)
         inside[weakest], size = False, size - 1
@@ -129,12 +87,6 @@ def _prune(gram: Floats, cross: Floats, square: float, rows: float, hurdle: floa
         if inside[a]:
             kept[size], size = start[a], size + 1
     return kept
-
-
-@kernel
-def _worthwhile(error: float, square: float, free_rows: float, hurdle: float) -> float:
-    """The cut in mean squared `error` at which a factor's likelihood ratio statistic reaches `hurdle`."""
-    return float(max(error * (1 - np.exp(-hurdle / max(free_rows, 1.0))), SMALLEST_GAIN * square))
 
 
 @bare_kernel

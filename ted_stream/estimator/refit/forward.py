@@ -3,8 +3,8 @@
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
-from ted_stream.compiled import kernel
-from ted_stream.estimator.algebra.linear import COLLINEAR
+from ted_stream.compiled import bare_kernel, kernel
+from ted_stream.estimator.algebra.linear import COLLINEAR, add_multiple, first_largest
 
 
 @kernel
@@ -20,36 +20,31 @@ def select_forward(
     p, most = len(cross), len(bars)
     # A pivoted Cholesky factor: `variance` and `covariance` are what the chosen factors leave unexplained.
     factor, chosen, reach = np.empty((most, p)), np.empty(most, np.int64), np.empty(most)
-    whole, covariance = np.empty(p), cross.copy()
+    variance, covariance, floor, gain = np.empty(p), cross.copy(), np.empty(p), np.empty(p)
     for j in range(p):
-        whole[j] = gram[j, j]
+        variance[j], floor[j] = gram[j, j], COLLINEAR * gram[j, j]
     for i in range(len(dropped)):
         for j in range(p):
-            whole[j] -= dropped[i, j] ** 2
-    variance, size, offered = whole.copy(), 0, 0
+            variance[j] -= dropped[i, j] ** 2
+    size = offered = 0
     while size < most:
-        best, gain = -1, max(bars[size, 0], bars[size, 1] * square)
         if offered < len(first):
             best, offered = first[offered], offered + 1
-            if not variance[best] > COLLINEAR * gram[best, best]:
+            if not variance[best] > floor[best]:
                 continue
         else:
             for j in range(p):
-                if (
-                    open_to[j]
-                    and variance[j] > COLLINEAR * gram[j, j]
-                    and covariance[j] ** 2 > gain * variance[j]
-                ):
-                    best, gain = j, covariance[j] ** 2 / variance[j]
-            if best < 0:
+                gain[j] = covariance[j] ** 2 / variance[j] if open_to[j] & (variance[j] > floor[j]) else 0.0
+            best = first_largest(gain)
+            if not gain[best] > max(bars[size, 0], bars[size, 1] * square, 0.0):
                 break
         row, root = factor[size], np.sqrt(variance[best])
         _residual_column(gram, dropped, factor[:size], best, row)
         chosen[size], reach[size] = best, covariance[best] / root
         for j in range(p):
             row[j] /= root
-            covariance[j] -= reach[size] * row[j]
             variance[j] -= row[j] ** 2
+        add_multiple(covariance, -reach[size], row)
         square, size = square - reach[size] ** 2, size + 1
     coef = np.zeros(p)
     for a in range(size - 1, -1, -1):
@@ -59,13 +54,12 @@ def select_forward(
     return chosen[:size], coef
 
 
-@kernel
+@bare_kernel
 def _residual_column(gram: Floats, dropped: Floats, factor: Floats, column: int, into: Floats) -> None:
     """Fill `into` (p,) with a column of gram - dropped' dropped - factor' factor."""
     for j in range(len(into)):
         into[j] = gram[column, j]
-    for rows in (dropped, factor):
-        for i in range(len(rows)):
-            weight = rows[i, column]
-            for j in range(len(into)):
-                into[j] -= weight * rows[i, j]
+    for i in range(len(dropped)):
+        add_multiple(into, -dropped[i, column], dropped[i])
+    for i in range(len(factor)):
+        add_multiple(into, -factor[i, column], factor[i])

@@ -9,8 +9,9 @@ from benchmarks.panels import BANK_MEMBERS, INDIA, US
 from benchmarks.scenarios import SCENARIOS, draw, measure
 from ted_stream.estimator.pooled.debias import _whiten
 from ted_stream.estimator.pooled.hedge import _weights
-from ted_stream.estimator.pooled.pilot import _stepwise
+from ted_stream.estimator.pooled.pilot import _prune
 from ted_stream.estimator.pooled.regression import weighted_fit
+from ted_stream.estimator.refit.forward import select_forward
 
 
 def test_error_and_selection_in_the_papers_simulation():
@@ -148,8 +149,10 @@ def test_kernels_agree_with_plain_linear_algebra(seed):
     expected = np.linalg.lstsq(x[:, active] * weight[:, None], y * weight)[0]
     np.testing.assert_allclose(weighted_fit(x, active, y, weight)[0], expected)
 
-    coef, start = np.empty(9), np.array([1, 2, 3])
-    chosen = _stepwise(x.T @ x / 60, x.T @ y / 60, y @ y / 60, 60.0, 16.0, start, 5, coef)
+    gram, cross, square, bars = x.T @ x / 60, x.T @ y / 60, y @ y / 60, np.tile([0.0, 0.25], (5, 1))
+    kept = _prune(gram, cross, square, bars, np.array([1, 2, 6, 3]))
+    assert kept.tolist() == [1, 6]
+    chosen, coef = select_forward(gram, x[:0], cross, square, kept[:1], np.ones(9, bool), bars)
     assert set(chosen) == {1, 6}
     np.testing.assert_allclose(coef[[1, 6]], np.linalg.lstsq(x[:, [1, 6]], y)[0])
 
@@ -185,7 +188,7 @@ def test_windows_too_short_to_search_many_factors_say_not_ready_and_are_counted(
     assert estimate.beta["x1"] == pytest.approx(4, abs=0.5)
 
 
-@pytest.mark.parametrize(("factors", "seeds"), [(60, 40), (10, 120)])
+@pytest.mark.parametrize(("factors", "seeds"), [(60, 40), (10, 600)])
 def test_a_cold_start_with_short_windows_covers_the_true_betas(factors, seeds):
     covered = []
     for seed in range(seeds):
