@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numpy.fft import irfft, rfft
 from scipy.sparse.csgraph import connected_components
 
 from ted_stream.arrays import Floats, Ints
@@ -103,7 +103,7 @@ def _offsets(moves: Moves, aimed: Ints) -> list[tuple[list[int], list[int], int]
     ]
     pairs += [(a, b) for a in range(1, count) if aimed[groups[a]].any() for b in range(a + 1, count)]
     longest = min(max(_FURTHEST // moves.step, _FEWEST_LAGS), int(moves.places[-1]))
-    size = next_fast_len(int(moves.places[-1]) + 1 + longest, real=True)
+    size = 1 << (int(moves.places[-1]) + longest).bit_length()
     spectra: dict[int, Floats] = {}
     found: dict[tuple[int, int], list[int]] = {}
     for a, b in list(dict.fromkeys(pairs))[:_MOST_PAIRS]:

@@ -52,8 +52,8 @@ _OFFSET = (
 _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
 # A month stands for its last day.
 _WHOLE_MONTHS = (r"(?P<Y>9999)[-/M](?P<m>99)", r"(?P<m>99)/(?P<Y>9999)", rf"{_NAME}[-, ]*(?P<Y>9999)")
-_FORMS = [re.compile(_WEEKDAY + date) for date in _DATES + _WHOLE_MONTHS] + [
-    re.compile(rf"{_WEEKDAY}{date}(?:[TD_:-]|,? +)?{clock}{_OFFSET}") for date in _DATES for clock in _CLOCKS
+_FORMS = [_WEEKDAY + date for date in _DATES + _WHOLE_MONTHS] + [
+    rf"{_WEEKDAY}{date}(?:[TD_:-]|,? +)?{clock}{_OFFSET}" for date in _DATES for clock in _CLOCKS
 ]
 _CLOCK = re.compile(_CLOCKS[0] + _OFFSET)
 NO_DAYS = r"^0 ?(?:D|days?,? )"  # before a time of day that is written as a span
@@ -127,7 +127,7 @@ def _shape(cell: str) -> str:
 
 @functools.lru_cache(4096)
 def _match(shape: str) -> re.Match[str] | None:
-    return next((match for form in _FORMS if (match := form.fullmatch(shape))), None)
+    return next((match for form in _FORMS if (match := re.fullmatch(form, shape))), None)
 
 
 def _scaled(column: Array, unit: str | None) -> Ints:
