@@ -114,6 +114,7 @@ class Driver:
         self._listened = 0.0  # a clock that stands still while we are held up
         self._delivered = 0.0
         self._paused = False
+        self._noted = 0  # messages
         self._given_way = 0  # the ticks that had been read by then
         self._stamp = NEVER  # of the last tick delivered
         self._break: _Break | None = None
@@ -132,6 +133,7 @@ class Driver:
             await first_of(self._beat(), self._stay_connected())
             self._mask_unlisted()
         finally:
+            self._note_messages()
             self._health.connected, self._health.status = False, "stopped"
             self._deliver()
             self._missed.clear()
@@ -211,18 +213,20 @@ class Driver:
             self._paused = False
 
     async def _beat(self) -> None:
-        messages = 0
         while True:
             before = monotonic()
             await asyncio.sleep(BEAT)
-            if self._health.messages > messages:
-                messages, self._health.heard = self._health.messages, monotonic()
+            self._note_messages()
             if not self._paused:
                 self._listened += min(monotonic() - before, LONGEST_BEAT)
             if not self._sink.full:
                 self._deliver()
             self._mask_unlisted()
             self._count_missed()
+
+    def _note_messages(self) -> None:
+        if self._health.messages > self._noted:
+            self._noted, self._health.heard = self._health.messages, monotonic()
 
     def _take(self) -> tuple[TickBatch, float]:
         """The ticks since the last call, and the seconds for which the feed was listened to meanwhile."""

@@ -317,3 +317,9 @@ def test_a_symbol_that_never_ticks_is_warned_of_once():
     assert client.mentions("yet") == [
         "no tick yet for btcusd; check the spelling against the feed's (it does send 'BTCUSD')"
     ]
+
+
+def test_a_feed_that_ends_between_two_deliveries_has_been_heard(monkeypatch):
+    monkeypatch.setattr("ted_stream.sources.feeds.driver.BEAT", 2.0)
+    client = Client().follow(playing(tick(1)))
+    assert client.prices == [1] and client.health.snapshot()["silence"] is not None
