@@ -62,8 +62,8 @@ class Progress:
             variation=variation,
             counts=fit.counts,
         )
-        self.hedge_error = self.hedge_error + np.nan_to_num(error)
-        self.variation = self.variation + np.nan_to_num(variation)
+        self.hedge_error = self.hedge_error + np.fmax(error, 0.0)  # NaN where no hedge was held
+        self.variation = self.variation + np.fmax(variation, 0.0)
         for kind, count in fit.counts.items():
             self._count(kind, int(np.sum(count)))
         self.x, self.y, self.last_period = self.x[:0], self.y[:0], None

@@ -9,7 +9,7 @@ from ted_stream.arrays import Bools, Floats, State
 from ted_stream.errors import InputError
 from ted_stream.estimator.algebra.linear import each_times
 from ted_stream.estimator.leadlag.factors import Factors, align_factors
-from ted_stream.estimator.leadlag.labels import Labels, on_timer
+from ted_stream.estimator.leadlag.labels import Labels
 from ted_stream.estimator.leadlag.lags import MATERIAL, REACH, SHORTEST_DELAY, Lags
 from ted_stream.estimator.leadlag.pairs import CLOSE, FAR, Pairs, share_stamps
 from ted_stream.estimator.leadlag.spans import Spans
@@ -68,7 +68,7 @@ class LeadLag:
         waves = Waves(after_gap)
         ages = _relative(timing.ages, p)
         first = _first_fit(x, y, pilot) if (ages > 0).any() else pilot
-        labelled = self.labels.erase(x, y, ages, on_timer(timing.ages), after_gap, first)
+        labelled = self.labels.erase(x, y, ages, timing.ages, after_gap, first)
         alone = _still_alone(x, y)
         inferred = _infer_ages(y, ages[:, p:], alone)
         spans = Spans.of(np.hstack([x, y]), ages, timing.late, after_gap, self.opened)

@@ -31,10 +31,13 @@ class Labels:
     def __init__(self, n_targets: int) -> None:
         self._factors, self._targets = np.zeros(2), np.zeros((n_targets, 2))
 
-    def erase(self, x: Floats, y: Floats, ages: Floats, timer: Bools, gaps: Bools, pilot: Floats) -> Bools:
-        """Zero the `ages` (k, p + T) on a `timer` that the increments contradict. Returns those targets, (T,)."""
+    def erase(self, x: Floats, y: Floats, ages: Floats, raw: Floats, gaps: Bools, pilot: Floats) -> Bools:
+        """Zero the `ages` (k, p + T) that the increments contradict, if the `raw` ones go by a timer.
+
+        Returns those targets, (T,).
+        """
         p = x.shape[1]
-        if len(x) < 2 or not timer[:p].any() or not (ages > 0).any():
+        if len(x) < 2 or not (ages > 0).any() or not (timer := on_timer(raw))[:p].any():
             return np.zeros(len(pilot), np.bool_)
         theirs, own = ages[:, :p].T, ages[:, p:].T
         doubted = self._erase_factors(x.T, theirs, np.flatnonzero(timer[:p]), gaps)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ted_stream.arrays import Bools, Floats, State
-from ted_stream.compiled import kernel
+from ted_stream.compiled import bare_kernel, kernel
 from ted_stream.storage.keys import expect_keys
 
 BANDS = 9  # of lags: 1, 2, 3 to 4, 5 to 8 and so on, either way
@@ -86,10 +86,22 @@ def delay_of_zeros(still: Floats) -> Floats:
 
 def standardised(rows: Floats) -> Floats:
     """Each of `rows` (m, k) over its root mean square, clipped."""
-    scaled = rows / np.sqrt(np.maximum((rows**2).mean(axis=1, keepdims=True), 1e-300))
-    moved = np.maximum((rows != 0).mean(axis=1, keepdims=True), 1e-9)
-    limit = CLIP / np.sqrt(moved)
-    return np.asarray(np.clip(scaled, -limit, limit))
+    scaled = np.array(rows, np.float64, order="C")
+    _standardise(scaled)
+    return scaled
+
+
+@bare_kernel
+def _standardise(rows: Floats) -> None:
+    m, k = rows.shape
+    for j in range(m):
+        squares = moved = 0.0
+        for i in range(k):
+            squares += rows[j, i] ** 2
+            moved += rows[j, i] != 0
+        unit, limit = 1 / np.sqrt(max(squares / k, 1e-300)), CLIP * np.sqrt(k / max(moved, 1.0))
+        for i in range(k):
+            rows[j, i] = min(max(rows[j, i] * unit, -limit), limit)
 
 
 def lagged_products(signal: Floats, series: Floats, stretches: list[slice]) -> Floats:

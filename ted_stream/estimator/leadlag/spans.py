@@ -61,7 +61,7 @@ class Spans:
         back = np.maximum(np.arange(self.end.shape[1]) - (self.end - self.length), 0.0) * (self.length > 0)
         return np.asarray(back.sum(axis=1) / self.count)
 
-    @property
+    @cached_property
     def still(self) -> Floats:
         """The share (m,) of the returns that are zero."""
         return np.asarray(((self.value == 0) & (self.length > 0)).sum(axis=1) / self.count)

@@ -22,8 +22,9 @@ class Waves:
         edges = [0, *(np.flatnonzero(after_gap[1:]) + 1).tolist(), len(after_gap)]
         self.stretches: list[slice] = []
         for start, stop in pairwise(edges):
-            cuts = np.linspace(start, stop, -((start - stop) // LONGEST_STRETCH) + 1).astype(int)
-            self.stretches += [slice(*pair) for pair in pairwise(cuts.tolist())]
+            pieces = -((start - stop) // LONGEST_STRETCH)
+            cuts = [start + (stop - start) * piece // pieces for piece in range(pieces + 1)]
+            self.stretches += [slice(*pair) for pair in pairwise(cuts)]
         sizes = [each.stop - each.start for each in self.stretches]
         self.frequency: Floats = np.concatenate([np.pi * np.arange(1, n + 1) / (n + 1) for n in sizes])
 

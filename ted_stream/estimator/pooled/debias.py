@@ -23,13 +23,14 @@ QUIETEST_WINDOW = 0.25
 MOST_ADDED_VARIANCE = 2.0
 
 
-def debias(rows: Rows, fits: LocalFits, columns: Floats, bounce: Floats) -> tuple[Floats, Floats]:
+def debias(rows: Rows, fits: LocalFits, blends: Floats, bounce: Floats) -> tuple[Floats, Floats]:
     """Debiased betas and their variances, (T, p). A variance is infinite where the window tells nothing.
 
-    `bounce` (T,) is the correlation of each target's successive residuals, which is whitened away.
+    `blends` (k, p) are the parts of each factor that the others lack. `bounce` (T,) is the correlation of each
+    target's successive residuals, which is whitened away.
     """
     observed = ~(rows.absent | rows.jump)
-    z = np.where(observed, rows.truncated @ columns.T, 0.0)
+    z = np.where(observed, blends, 0.0)
     exposure = observed.mean(axis=0) * ((rows.x != 0) & observed).any(axis=0)
     beta, variance = fits.beta.copy(), np.full(fits.beta.shape, np.inf)
     fitted = np.flatnonzero(fits.fitted)
@@ -37,10 +38,10 @@ def debias(rows: Rows, fits: LocalFits, columns: Floats, bounce: Floats) -> tupl
     def work(start: int, stop: int) -> None:
         for t in fitted[start:stop]:
             active, keep, residual = fits.active[t, : fits.size[t]], fits.keep[t], fits.residual[t]
-            x, blends, residual = _whiten(rows.truncated, z, residual, keep, bounce[t])
+            x, white_z, residual = _whiten(rows.truncated, z, residual, keep, bounce[t])
             trust = 1 + 2 * bounce[t]  # the share of the residual that is not noise in prices
             _debias(
-                x, blends, exposure, active, keep, residual, fits.rounding[t], trust, beta[t], variance[t]
+                x, white_z, exposure, active, keep, residual, fits.rounding[t], trust, beta[t], variance[t]
             )
 
     parallel_for(work, len(fitted))

@@ -85,7 +85,7 @@ class Hedge:
             sums = moments.standardised(memory)
             ridge = penalty * max(live.sum(), 1) / sums.rows
             fits = ridge_solve(sums.gram, ridge, np.concatenate([sums.cross, sums.cross + ridge * sparse]))
-            for offset, fit in enumerate(np.split(fits, 2)):
+            for offset, fit in enumerate(fits.reshape(2, *sparse.shape)):
                 np.multiply(fit, scale, out=self._candidates[:, place + offset])
         self._windows, self._live = self._windows + 1, live
 

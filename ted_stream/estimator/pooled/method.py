@@ -110,7 +110,8 @@ class PooledMethod:
         moments.add_factors(rows, variance_rows, round(thinning * self._blocks(self._window)))
         main = moments.standardised(MAIN)
         common = CommonMoves.of(main.gram, moments.inverse_scale)
-        columns = self._precision.refit(moments, main, len(x), counts)
+        blends = self._precision.blends(rows.truncated, moments, main, counts)
+        del main  # large, and the steps that follow need the most memory
         window_share = len(x) / np.maximum(moments.weight[MAIN] - moments.missed[MAIN], len(x))
         fits = fit_locally(
             rows,
@@ -120,13 +121,12 @@ class PooledMethod:
             self._solver,
             counts,
         )
-        beta, variance = debias(rows, fits, columns, self._residuals.bounce)
+        beta, variance = debias(rows, fits, blends, self._residuals.bounce)
         beta = common.balance(rows.truncated, fits, beta, variance)
         pooled_rows = len(x) / window_share / thinning
         warming_up = self._warming_up(pooled_rows) & fits.fitted
         cold = (pooled_rows < COLD_ROWS * math.log(x.shape[1])) & fits.fitted & ~warming_up
         variance[warming_up] = np.inf
-        del main, columns  # large, and the steps that follow need the most memory
         self._hedge.score(rows, fits.fitted)
         realigned = _realigned(corrected, rows, fits, self._pilot)
         self._learn(rows, fits, gone, counts)

@@ -35,7 +35,7 @@ def fit_pilots(
     """
     largest = np.abs(main.cross).max(axis=1, keepdims=True)
     unit = np.where(largest > 0, largest, 1.0)
-    most = int(np.clip(main.rows // ROWS_PER_FACTOR, 1, LARGEST_PILOT))
+    most = min(max(int(main.rows // ROWS_PER_FACTOR), 1), LARGEST_PILOT)
     paths = solve_paths(
         main.gram, main.cross / unit, LEVELS, solver=solver, max_active=min(LONGEST_PATH, most)
     )

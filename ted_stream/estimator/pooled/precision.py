@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ted_stream.arrays import Floats, Ints, State
+from ted_stream.estimator.algebra.linear import sparse_times
 from ted_stream.estimator.method import count_solver_failures
 from ted_stream.estimator.pooled.moments import MAIN, Moments, Standardised
 from ted_stream.solvers import solve_paths
@@ -32,32 +33,33 @@ class Precision:
         self._columns = np.zeros((n_factors, n_factors))  # row j holds column j
         self._age = np.zeros(n_factors)
 
-    def refit(self, moments: Moments, main: Standardised, new_rows: int, counts: Counter[str]) -> Floats:
-        """Returns the columns as rows, each scaled so that its blend z of factors has mean z_j x_j = 1."""
+    def blends(self, x: Floats, moments: Moments, main: Standardised, counts: Counter[str]) -> Floats:
+        """Renew the columns that are due, and return their blends z (k, p) of x, with mean z_j x_j = 1."""
         inverse = moments.inverse_scale
         live = np.flatnonzero(inverse)
         self._columns[inverse == 0] = 0.0
         self._age += 1
         gain = self._gain(moments, slice(None))
-        due = self._due(moments, live, gain[live], new_rows)
+        due = self._due(moments, live, gain[live], len(x))
         if len(due):
             gram = main.gram if len(live) == len(inverse) else main.gram[np.ix_(live, live)]
             solved = self._solve(gram, np.searchsorted(live, due), main.rows, counts)
-            self._columns[due], self._age[due] = 0.0, 0
-            self._columns[np.ix_(due, live)] = solved * np.outer(inverse[due], inverse[live])
+            renewed = np.zeros((len(due), len(inverse)))
+            renewed[:, live] = solved
+            self._columns[due], self._age[due] = renewed * np.outer(inverse[due], inverse), 0
             gain[due] = self._gain(moments, due)
-        return np.asarray(self._columns * (1 / np.where(gain > 0, gain, np.inf))[:, None])
+        return np.ascontiguousarray(sparse_times(self._columns, x.T).T) / np.where(gain > 0, gain, np.inf)
 
     def _due(self, moments: Moments, live: Ints, gain: Floats, new_rows: int) -> Ints:
         # Unsolved columns, and those whose factor has changed beyond recognition, do not wait their turn.
-        urgent = live[gain < 0.1]
+        due = gain < 0.1
         if self._kind == "poet":
             aged = self._age[live] * POET_RENEWALS * new_rows >= moments.weight[MAIN]
-            return live if len(urgent) or aged.any() else urgent
+            return live if due.any() or aged.any() else live[:0]
         quota = math.ceil(len(live) * RENEWALS * new_rows / moments.weight[MAIN])
         # Among columns of one age the weakest go first, so that the order of the factors plays no part.
-        oldest = live[np.lexsort((gain, -self._age[live]))[:quota]]
-        return np.union1d(oldest, urgent)
+        due[np.lexsort((gain, -self._age[live]))[:quota]] = True
+        return live[due]
 
     def _gain(self, moments: Moments, factors: Ints | slice) -> Floats:
         products = np.einsum("ji,ji->j", self._columns[factors], moments.gram[MAIN][factors])
@@ -68,7 +70,7 @@ class Precision:
             from ted_stream.estimator.poet import poet_precision
 
             return poet_precision(gram, round(rows))[due]
-        level = np.clip(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL, HIGHEST_LEVEL)
+        level = min(max(LEVEL * math.sqrt(math.log(len(gram)) / rows), LOWEST_LEVEL), HIGHEST_LEVEL)
         units = np.arange(len(gram)) == due[:, None]
         paths = solve_paths(gram, units.astype(float), np.array([level]), solver=self._solver)
         counts["infeasible CLIME columns"] += int((paths.status == INFEASIBLE).sum())

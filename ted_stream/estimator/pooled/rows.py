@@ -71,7 +71,9 @@ class VolatilityScaler:
         excess, window_level = np.ones(len(x)), 1.0
         if moving.any():
             # With few factors a row's level is mostly chance: allow it two standard errors.
-            excess = np.maximum(level / (np.median(level[moving]) * (1 + 2 / np.sqrt(n_present))), 1.0)
+            ordered = np.sort(level[moving])
+            median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+            excess = np.maximum(level / (median * (1 + 2 / np.sqrt(n_present))), 1.0)
             window_level = max(float(np.mean((level / excess)[moving])), QUIETEST_LEVEL)
         divisor = (excess * window_level)[:, None]
         x = x / divisor
