@@ -5,6 +5,7 @@
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -45,18 +46,22 @@ def main(against: Path | None = None) -> None:
                 [sys.executable, *arguments], cwd=scratch, env=env, check=True, capture_output=True
             )
 
-        first = race(
-            {f"the first replay{copy}": partial(run, replay, copy) for copy in copies},
-            rounds=1,
-            warm_up=False,
-        )
+        def run_afresh(copy: str) -> None:
+            shutil.rmtree(f"{scratch}/kernels{copy}", ignore_errors=True)
+            run(replay, copy)
+
+        afresh = {f"the first replay{copy}": partial(run_afresh, copy) for copy in copies}
+        first = race(afresh, rounds=3, warm_up=False)
         later = {PEER: partial(run, ["-c", PEER]), "--help": partial(run, ["-m", "ted_stream", "--help"])}
         seconds = race(
             later | {f"a small replay{copy}": partial(run, replay, copy) for copy in copies}, rounds=7
         )
     rows = [(name, each, each / seconds[PEER]) for name, each in seconds.items()]
-    rows += [(name, each.median, each.median / seconds[PEER].median) for name, each in first.items()]
+    rows += [(name, each, each / seconds[PEER].median) for name, each in first.items()]
     print_table("A fresh process", ["command", "seconds", "times those imports"], rows)
+    if against:
+        ours, theirs = first.values()
+        print_table(f"Against {against.name}", ["share of its first replay's time"], [[ours / theirs]])
 
 
 if __name__ == "__main__":

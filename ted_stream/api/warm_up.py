@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ted_stream.arrays import Floats
+from ted_stream.estimator.leadlag.correction import LeadLag
+from ted_stream.estimator.leadlag.timing import Timing
 from ted_stream.estimator.stream import Stream
 
 
@@ -10,12 +13,18 @@ def windows() -> None:
 
 
 def current() -> None:
-    """The paper's method needs none of the kernels that `windows` compiles."""
+    """The lead-lag correction, which a run needs sooner, then `current`. The paper's method needs none of `windows`."""
+    x, y = _rows()
+    LeadLag(3, 1, None).correct(x, y[:, None], Timing.regular(len(x), 4), np.ones((1, 3)), 400)
     _ = _stream("paper", c_lambda=1.0, c_tau=1.0, c_h=1.0).current().beta
 
 
 def _stream(method: str, **options: object) -> Stream:
-    x = np.random.default_rng(0).normal(0, 1e-3, (120, 4))
     stream = Stream(list("abc"), ["y"], 400, method=method, solver="highs", **options)  # type: ignore[arg-type]
-    stream.update(x[:, :3], x[:, 0] + x[:, 3] / 2)
+    stream.update(*_rows())
     return stream
+
+
+def _rows() -> tuple[Floats, Floats]:
+    x = np.random.default_rng(0).normal(0, 1e-3, (120, 4))
+    return x[:, :3].copy(), x[:, 0] + x[:, 3] / 2

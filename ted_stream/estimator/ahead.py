@@ -5,8 +5,8 @@ from typing import Literal
 from ted_stream.compiled.helpers import Helper
 from ted_stream.threads import get_threads
 
-# A run compiles the sampler, the lead-lag correction and the solver itself, and comes to these after them.
-_PARTS = {"windows": ("pooled", "refit", "algebra.nonnegative"), "current": ("current",)}
+# A run compiles the sampler and the solver itself. Each helper's share takes about as long as those.
+_PARTS = {"windows": ("pooled", "refit", "algebra.nonnegative"), "current": ("leadlag", "current")}
 _HELPERS = {
     part: Helper("ted_stream.api.warm_up", part, tuple(f"ted_stream.estimator.{name}" for name in names))
     for part, names in _PARTS.items()

@@ -108,6 +108,15 @@ def decay_and_add(sums: Floats, decay: float, added: Floats) -> None:
 
 
 @bare_kernel
+def sum_of(values: Floats) -> float:
+    """numba's own sum takes a third of a second to compile."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@bare_kernel
 def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):

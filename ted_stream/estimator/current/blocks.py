@@ -7,6 +7,7 @@ import numpy as np
 
 from ted_stream.arrays import Floats, Ints
 from ted_stream.compiled import kernel
+from ted_stream.estimator.algebra.linear import sum_of
 from ted_stream.estimator.current.kalman import invert
 from ted_stream.estimator.refit.rows import WindowRows
 from ted_stream.estimator.refit.span import Span
@@ -152,7 +153,10 @@ def _excess_scatter(gram: Floats, cross: Floats, parts: Ints) -> float:
 def _sum_blocks(
     x: Floats, y: Floats, used: Floats, edges: Ints, parts: Ints, overlap: float, residuals: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    m, blocks = x.shape[1], parts.sum()
+    first_block = np.zeros(len(parts) + 1, np.int64)
+    for w in range(len(parts)):
+        first_block[w + 1] = first_block[w] + parts[w]
+    m, blocks = x.shape[1], first_block[-1]
     gram, cross, length = np.zeros((blocks, m, m)), np.zeros((blocks, m)), np.empty(blocks)
     window_of, b = np.empty(blocks, np.int64), 0
     for w in range(len(parts)):
@@ -165,7 +169,7 @@ def _sum_blocks(
                     for n in range(m):
                         gram[b, j, n] += x[i, j] * x[i, n]
             length[b], window_of[b], b = (stop - start) * len(parts) / edges[-1], w, b + 1
-    noise = _window_noise(x, y, used, edges, gram, cross, window_of, residuals)
+    noise = _window_noise(x, y, used, edges, gram, cross, first_block, residuals)
     for b in range(blocks):
         for j in range(m):
             cross[b, j] /= noise[window_of[b]] * overlap
@@ -205,7 +209,7 @@ def _window_noise(
     edges: Ints,
     gram: Floats,
     cross: Floats,
-    window_of: Ints,
+    first_block: Ints,
     residuals: Floats,
 ) -> Floats:
     """Each window's residual variance (N,), from a fit on that window alone: a beta's movement is not noise.
@@ -218,9 +222,9 @@ def _window_noise(
     plain = leveraged = 0.0
     while stop > 0:
         start = stop - 1
-        while start > 0 and min(used[edges[start] : edges[stop]].sum(), edges[start]) < 2 * m + 2:
+        while start > 0 and min(sum_of(used[edges[start] : edges[stop]]), edges[start]) < 2 * m + 2:
             start -= 1
-        coef, inverse = _fit(gram, cross, (window_of < start).sum(), (window_of < stop).sum())
+        coef, inverse = _fit(gram, cross, first_block[start], first_block[stop])
         group_squares = group_freedom = weight = 0.0
         for w in range(start, stop):
             for i in range(edges[w], edges[w + 1]):
@@ -237,12 +241,14 @@ def _window_noise(
             group_squares, group_freedom = group_squares + squares[w], group_freedom + freedom[w]
         plain += weight * group_squares / max(group_freedom, 1e-9)
         stop = start
-    typical = squares.sum() / max(freedom.sum(), 1e-9)
+    typical = sum_of(squares) / max(sum_of(freedom), 1e-9)
     noise = np.empty(windows)
     for _ in range(3):  # a harmonic mean, which one wild window does not move
+        above = below = 0.0
         for w in range(windows):
             noise[w] = (squares[w] + TYPICAL_ROWS * typical) / (freedom[w] + TYPICAL_ROWS) + 1e-300
-        typical = (squares / noise).sum() / max((freedom / noise).sum(), 1e-300)
+            above, below = above + squares[w] / noise[w], below + freedom[w] / noise[w]
+        typical = above / max(below, 1e-300)
     scale = max(leveraged / plain, 1.0) if plain > 0 else 1.0
     for w in range(windows):
         noise[w] = max(noise[w] * scale, LEAST_NOISE)

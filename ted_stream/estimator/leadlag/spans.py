@@ -10,6 +10,7 @@ import numpy as np
 
 from ted_stream.arrays import Bools, Floats, Ints
 from ted_stream.compiled import kernel
+from ted_stream.estimator.algebra.linear import sum_of
 
 LONGEST_SPAN = 0.5  # of a window; a longer silence is a halt
 JUMP = 7.5  # mean absolute returns, which is six deviations
@@ -138,7 +139,7 @@ def _staleness(end: Floats, length: Floats) -> Floats:
             if length[j, i] > 0:
                 # A whole row without a tick loses all of its covariance, however old the price.
                 mean[j] += i + 1 - end[j, i] + max(i - np.ceil(end[j, i] - length[j, i] - 1e-9), 0.0)
-        mean[j] /= max(length[j].sum(), 1.0)
+        mean[j] /= max(sum_of(length[j]), 1.0)
     return mean
 
 
