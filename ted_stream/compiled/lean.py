@@ -58,6 +58,10 @@ class _KernelCompiler(_Compiler):  # type: ignore[misc,valid-type]
             if collecting:
                 gc.enable()
 
+    # CPython maps and unmaps 16 kB whenever a call crosses the edge of its stack, which costs numba's deep
+    # recursion a twentieth of its time. A frame of over half a megabyte makes it map a whole one, once.
+    compile_extra.__code__ = compile_extra.__code__.replace(co_stacksize=1 << 16)
+
 
 class _Whole(_Library):  # type: ignore[misc,valid-type]
     """A kernel's code, with all that it calls."""
