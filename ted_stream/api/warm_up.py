@@ -1,5 +1,7 @@
 """Tiny runs that leave their kernels in the cache. HiGHS keeps them from compiling the solver too."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ted_stream.arrays import Floats
@@ -13,10 +15,16 @@ def windows() -> None:
 
 
 def current() -> None:
-    """The lead-lag correction, which a run needs sooner, then `current`. The paper's method needs none of `windows`."""
-    x, y = _rows()
-    LeadLag(3, 1, None).correct(x, y[:, None], Timing.regular(len(x), 4), np.ones((1, 3)), 400)
+    """The paper's method needs none of the kernels that `windows` compiles."""
+    _stale_ticks()  # a run needs these sooner
     _ = _stream("paper", c_lambda=1.0, c_tau=1.0, c_h=1.0).current().beta
+
+
+def _stale_ticks() -> None:
+    x, y = _rows()
+    ages = np.random.default_rng(0).random((len(x), 4)) ** 3
+    timing = replace(Timing.regular(*ages.shape), ages=ages)
+    LeadLag(3, 1, None).correct(x, y[:, None], timing, np.ones((1, 3)), 400)
 
 
 def _stream(method: str, **options: object) -> Stream:

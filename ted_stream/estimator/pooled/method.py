@@ -156,9 +156,8 @@ class PooledMethod:
         square = moments.square[MAIN] / moments.weight[MAIN]
         pilot, path = fit_pilots(moments.standardised(MAIN), square, self._solver, counts)
         self._pilot = pilot * moments.inverse_scale
-        self._tenure = self._tenure + ((pilot != 0) - self._tenure) / np.float32(
-            MEMORIES[LONG] * self._memory
-        )
+        windows = np.float32(MEMORIES[LONG] * self._memory)
+        self._tenure = self._tenure + ((pilot != 0) - self._tenure) / windows
         self._hedge.refit(moments, pilot, path, fits.beta, fits.fitted, gone)
 
     def _forget_departed(self, rows: Rows, fits: LocalFits) -> None:

@@ -41,9 +41,7 @@ class Moments:
         # All targets share one gram, so where a target was absent its y is taken to have been x . fill_beta.
         self.fill_beta = np.zeros((n_targets, n_factors))
         self.missed = np.zeros((len(MEMORIES), n_targets))  # the weight of those rows
-        self.inverse_scale = np.zeros(
-            n_factors
-        )  # one over each factor's pooled scale; zero if it is not live
+        self.inverse_scale = np.zeros(n_factors)  # of each factor's pooled moves; zero if it is not live
 
     @property
     def live(self) -> Bools:
