@@ -109,7 +109,7 @@ def decay_and_add(sums: Floats, decay: float, added: Floats) -> None:
 
 @bare_kernel
 def sum_of(values: Floats) -> float:
-    """numba's own sum takes a third of a second to compile."""
+    """numba's own sum is slow to compile."""
     total = 0.0
     for i in range(len(values)):
         total += values[i]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ted_stream.arrays import Bools, Floats, State
+from ted_stream.arrays import Bools, Floats, State, nan_median
 from ted_stream.storage.keys import expect_keys
 
 # The paper's truncation level, 3 n^0.03 standard deviations, is 3.7 to 3.9 over its range of n.
@@ -71,9 +71,7 @@ class VolatilityScaler:
         excess, window_level = np.ones(len(x)), 1.0
         if moving.any():
             # With few factors a row's level is mostly chance: allow it two standard errors.
-            ordered = np.sort(level[moving])
-            median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-            excess = np.maximum(level / (median * (1 + 2 / np.sqrt(n_present))), 1.0)
+            excess = np.maximum(level / (nan_median(level[moving], 0) * (1 + 2 / np.sqrt(n_present))), 1.0)
             window_level = max(float(np.mean((level / excess)[moving])), QUIETEST_LEVEL)
         divisor = (excess * window_level)[:, None]
         x = x / divisor
